@@ -5,7 +5,7 @@ The controller speaks in JSON lines on standard input and output, each with a `k
     to the agent                            from the agent
     setup {plan, interfaces, store}         ready
     begin {origin}                          event {record}, from now on
-    start {at}, wants {session}
+    start {at}, wants {session}, prescribe {ports}
     stop                                    stopped
     finish                                  finished {ports, lateness, cpu}
                                             failed {error}, at any time

@@ -59,6 +59,23 @@ class ChangeNoticed(Event):
 
 
 @dataclass(frozen=True)
+class LinkMeasured(Event):
+    """What a child now believes of an input link. A link that stays as it began has none.
+
+    Rates are in data frames a second, and a `reverse_rate` of None is unshaped.
+    """
+
+    name = "measured"
+    neighbour: str
+    rate: float
+    loss: float
+    reverse_rate: float | None
+    reverse_loss: float
+    round_trip: float
+    queueing: float
+
+
+@dataclass(frozen=True)
 class GenerationDecoded(Event):
     name = "decoded"
     generation: int

@@ -5,31 +5,22 @@ Call `frames_to_send` after any input, and again at `next_timer`.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from random import Random
 
 from node_agent.allocation.problem import Allocation
 from node_agent.coding.buffer import Layout
 from node_agent.events import ChangeNoticed, Counted, Event, PortCounts, RatesApplied
-from node_agent.plan import NodePlan
-from node_agent.protocol.channel import ControlChannel
+from node_agent.plan import NodePlan, Port
 from node_agent.protocol.checks import check_control, check_data
-from node_agent.protocol.frames import (
-    Control,
-    Data,
-    Feedback,
-    FrameError,
-    Request,
-    pack_data,
-    parse,
-    stamp_of,
-)
-from node_agent.protocol.meter import LinkMeter
+from node_agent.protocol.frames import Control, Data, Feedback, FrameError, Request, parse
+from node_agent.protocol.link.ends import ChildEnd, LinkEnd, ParentEnd
+from node_agent.protocol.link.journal import Journal
 from node_agent.protocol.negotiation import Negotiation
-from node_agent.protocol.pacing import Pacer
 from node_agent.protocol.playback import Playback
 from node_agent.protocol.sizes import data_frame_size
 from node_agent.schemes import load_scheme
+from node_agent.sender import Sender
 
 Outgoing = list[tuple[int, bytes, bool]]
 """Frames, each with its port and whether it is control traffic."""
@@ -49,13 +40,27 @@ class Node:
             plan, self._layout, self._events, scheme.forwarder.timed_from_request
         )
         self._forwarder = scheme.forwarder(plan, self._negotiation, self._playback, self._random)
-        ports = list(enumerate(plan.ports))
         phase = self._random.random()
-        self._channels = [ControlChannel(port, self._frame_size, now, phase) for _, port in ports]
-        self._meters = {index: LinkMeter(port) for index, port in ports if port.to_parent}
-        self._pacers = {index: Pacer(port) for index, port in ports if not port.to_parent}
-        self._counts = [PortCounts() for _ in ports]
-        self._control_timers = [now for _ in ports]
+        self._inputs: dict[int, ChildEnd] = {}
+        self._outputs: dict[int, ParentEnd] = {}
+        for index, port in enumerate(plan.ports):
+            end = (port, self._negotiation.neighbours[index].link, self._frame_size, now, phase)
+            if port.to_parent:
+                self._inputs[index] = ChildEnd(*end)
+            else:
+                self._outputs[index] = ParentEnd(*end)
+        ends: dict[int, LinkEnd] = {**self._inputs, **self._outputs}
+        self._ends = [ends[index] for index in sorted(ends)]
+        self._journals = {
+            index: Journal(plan.ports[index].neighbour, end.link, self._events)
+            for index, end in self._inputs.items()
+        }
+        self._senders = {
+            index: Sender(index, end, self._forwarder, self._layout, self._random)
+            for index, end in self._outputs.items()
+        }
+        self._counts = [PortCounts() for _ in plan.ports]
+        self._control_timers = [now for _ in plan.ports]
         self._expected: object = None
         self._changed = True
         self._stopped = False
@@ -70,7 +75,7 @@ class Node:
                 self._receive_data(port, parsed, arrived, now)
             else:
                 check_control(parsed, self._plan, port, now)
-                self._receive_control(port, parsed, now)
+                self._receive_control(port, parsed, len(frame), arrived, now)
         except FrameError as error:
             rejected = self._counts[port].rejected
             rejected[error.reason] = rejected.get(error.reason, 0) + 1
@@ -89,18 +94,20 @@ class Node:
                     self._send_control(port, now, outgoing)
             if not self._changed:
                 break
-        for port, pacer in self._pacers.items():
-            while pacer.due <= now:
-                self._send_data(port, pacer, now, outgoing)
+        for port, sender in self._senders.items():
+            if sender.due <= now:
+                frames = sender.frames(now)
+                outgoing += [(port, frame, False) for frame in frames]
+                self._counts[port].data_sent += len(frames)
         return outgoing
 
     def next_timer(self) -> float:
         if self._stopped:
             return math.inf
-        timer = min([self._playback.next_timer, *self._control_timers])
-        for pacer in self._pacers.values():
-            if pacer.due < timer:
-                timer = pacer.due
+        timer = min(self._playback.next_timer, self._forwarder.next_update, *self._control_timers)
+        for end in self._outputs.values():
+            if end.pacer.due < timer:
+                timer = end.pacer.due
         return timer
 
     def take_events(self) -> list[Event]:
@@ -121,12 +128,22 @@ class Node:
 
     def set_carrier(self, port: int, up: bool, now: float) -> None:
         now = self._tick(now)
-        self._channels[port].set_carrier(up, now)
+        self._ends[port].channel.set_carrier(up, now)
         self._watch(port, now)
 
     def set_wants(self, session: int | None, now: float) -> None:
         self._negotiation.wants = session
         self._renegotiate(self._tick(now))
+
+    def prescribe(self, ports: Sequence[Port], now: float) -> None:
+        """Take the links as they now are, with fixed rates, from a controller that knows all."""
+        now = self._tick(now)
+        for index, end in self._inputs.items():
+            end.assume(ports[index].capacity, ports[index].loss)
+            self._adopt_estimates(index, now)
+        if not self._stopped:
+            self._negotiation.prescribe(ports, now)
+            self._changed = True
 
     def stop(self, now: float) -> None:
         """Send no more, but go on counting what arrives."""
@@ -144,61 +161,74 @@ class Node:
         if self._now >= self._playback.next_timer:
             self._playback.advance(self._now)
             self._changed = True
+        if self._now >= self._forwarder.next_update:
+            self._changed = True
         return self._now
 
     def _receive_data(self, port: int, data: Data, arrived: float, now: float) -> None:
-        counts, meter = self._counts[port], self._meters[port]
+        counts, end = self._counts[port], self._inputs[port]
         counts.data_received += 1
-        if self._channels[port].heard(now):
+        if end.channel.heard(now):
             self._watch(port, now)
-        if meter.observe(data, arrived):
-            self._believe(port, meter, now)
+        end.receive_data(data, arrived, now)
+        self._control_timers[port] = min(self._control_timers[port], end.channel.next_timer())
+        self._follow_input(port, now)
         innovative = self._playback.add(data.generation, data.packet, now)
         counts.innovative += innovative
-        if self._forwarder.received(port, innovative):
+        if self._forwarder.arrived(port, data, innovative, now):
             self._changed = True
 
-    def _receive_control(self, port: int, control: Control, now: float) -> None:
-        message = self._channels[port].receive(control, now)
-        self._watch(port, now)
+    def _receive_control(
+        self, port: int, control: Control, size: int, arrived: float, now: float
+    ) -> None:
         neighbour = self._negotiation.neighbours[port]
+        before = neighbour.link.forward.restless
+        message = self._ends[port].receive_control(control, size, arrived, now)
+        self._changed |= neighbour.link.forward.restless != before
+        self._watch(port, now)
+        if port in self._inputs:
+            self._follow_input(port, now)
         if isinstance(message, Feedback):
             self._forwarder.hear(port, message.body)
             self._changed = True
         elif message is not None and message not in (neighbour.offer, neighbour.request):
-            before = neighbour.request.rates if neighbour.request else {}
-            capacity = neighbour.capacity
+            rates = neighbour.request.rates if neighbour.request else {}
             self._negotiation.receive(port, message, now)
             self._changed = True
-            if isinstance(message, Request):
-                self._channels[port].tune(neighbour.capacity, neighbour.loss)
-                self._pacers[port].speed_up(neighbour.capacity / capacity, now)
-                if message.rates != before:
-                    self._events.append(RatesApplied(now, self._plan.ports[port].neighbour))
+            if isinstance(message, Request) and message.rates != rates:
+                self._events.append(RatesApplied(now, self._plan.ports[port].neighbour))
         self._counts[port].control_received += 1
 
     def _watch(self, port: int, now: float) -> None:
         """Have the channel serviced, and act if its neighbour has gone or come back."""
         self._control_timers[port] = now
-        fault, neighbour = self._channels[port].fault, self._negotiation.neighbours[port]
+        end, neighbour = self._ends[port], self._negotiation.neighbours[port]
+        fault = end.channel.fault
         if neighbour.up == (fault is None) or self._stopped:
             return
         neighbour.up = fault is None
-        if meter := self._meters.get(port):
-            meter.reset()
-            neighbour.capacity, neighbour.loss = meter.capacity, meter.loss
+        end.forget()
         self._events.append(ChangeNoticed(now, self._plan.ports[port].neighbour, fault or "back"))
         self._renegotiate(now)
 
-    def _believe(self, port: int, meter: LinkMeter, now: float) -> None:
-        neighbour, name = self._negotiation.neighbours[port], self._plan.ports[port].neighbour
-        if meter.capacity != neighbour.capacity:
-            self._events.append(ChangeNoticed(now, name, "rate", meter.capacity))
-        if meter.loss != neighbour.loss:
-            self._events.append(ChangeNoticed(now, name, "loss", meter.loss))
-        neighbour.capacity, neighbour.loss = meter.capacity, meter.loss
-        self._channels[port].tune(meter.capacity, meter.loss)
-        self._renegotiate(now)
+    def _follow_input(self, port: int, now: float) -> None:
+        self._journals[port].note(now)
+        if self._adopt_estimates(port, now):
+            self._renegotiate(now)
+
+    def _adopt_estimates(self, port: int, now: float) -> bool:
+        """Hand an input link's capacity and loss to the negotiation. Says whether they are new."""
+        neighbour, capacity = self._negotiation.neighbours[port], self._inputs[port].capacity
+        loss = neighbour.link.forward.loss
+        if capacity == neighbour.capacity and loss == neighbour.loss:
+            return False
+        name = self._plan.ports[port].neighbour
+        if capacity != neighbour.capacity:
+            self._events.append(ChangeNoticed(now, name, "rate", capacity))
+        if loss != neighbour.loss:
+            self._events.append(ChangeNoticed(now, name, "loss", loss))
+        neighbour.capacity, neighbour.loss = capacity, loss
+        return True
 
     def _renegotiate(self, now: float) -> None:
         if not self._stopped:
@@ -209,59 +239,28 @@ class Node:
         """Carry a change through to playback, the neighbours and the pacers."""
         self._changed = False
         negotiation, forwarder = self._negotiation, self._forwarder
-        if (negotiation.wants, negotiation.prediction) != self._expected:
-            self._expected = (negotiation.wants, negotiation.prediction)
-            delay = negotiation.prediction[0] if negotiation.prediction else None
-            self._playback.expect(negotiation.wants, delay, now)
+        restless = any(self._ends[port].link.forward.restless for port in negotiation.inflow)
+        if (negotiation.wants, negotiation.prediction, restless) != self._expected:
+            self._expected = (negotiation.wants, negotiation.prediction, restless)
+            self._playback.expect(negotiation.wants, negotiation.prediction, now)
+        self._playback.follow(negotiation.live_delay() if restless else None)
         for port, message in negotiation.take_messages().items():
-            self._channels[port].publish(message, now)
+            self._ends[port].channel.publish(message, now)
             self._control_timers[port] = now
+        forwarder.next_update = math.inf
         for port, (body, reliable) in forwarder.update(now).items():
-            self._channels[port].publish(Feedback(body), now, reliable)
+            self._ends[port].channel.publish(Feedback(body), now, reliable)
             self._control_timers[port] = now
-        for port, pacer in self._pacers.items():
-            self._pace(port, pacer, now)
-
-    def _pace(self, port: int, pacer: Pacer, now: float) -> None:
-        rate = self._forwarder.rate(port) if self._negotiation.neighbours[port].up else 0.0
-        phase = 0.0
-        if rate and pacer.idle:
-            # A source needs a whole slot to make a packet. Other slots fall where they may.
-            if self._plan.source_of is not None:
-                phase = 1.0
-            elif not self._forwarder.prompt:
-                phase = self._random.random()
-        pacer.set_rate(min(rate, self._plan.ports[port].line_rate), now, phase)
+        for sender in self._senders.values():
+            sender.pace(now)
 
     def _send_control(self, port: int, now: float, outgoing: Outgoing) -> None:
-        channel, counts = self._channels[port], self._counts[port]
+        channel, counts = self._ends[port].channel, self._counts[port]
         for frame in channel.frames_to_send(now):
             outgoing.append((port, frame, True))
             counts.control_sent += 1
             counts.control_bytes += len(frame)
-            if pacer := self._pacers.get(port):
-                capacity = self._negotiation.neighbours[port].capacity
-                pacer.charge(len(frame) / self._frame_size / capacity)
+            if end := self._outputs.get(port):
+                end.pacer.charge(len(frame) / self._frame_size)
         self._watch(port, now)
         self._control_timers[port] = channel.next_timer()
-
-    def _send_data(self, port: int, pacer: Pacer, now: float, outgoing: Outgoing) -> None:
-        capacity = self._negotiation.neighbours[port].capacity
-        probe = pacer.probe_length(now, capacity)
-        packet, choice = None, None
-        for _ in range(probe or 1):
-            # A probe may have no gaps, so it repeats a choice sooner than leave a slot empty.
-            for candidate in (self._forwarder.choose(port, now), choice):
-                buffer = self._playback.buffer(candidate[0]) if candidate else None
-                if candidate and buffer and (packet := buffer.recode(candidate[1], self._random)):
-                    choice = candidate
-                    break
-            if choice is None or packet is None:
-                pacer.pass_slot(now, idle=not self._forwarder.rate(port))
-                return
-            pacer.take_slot(now, capacity, probing=probe > 0)
-            header = (choice[1], probe > 0, pacer.sequence, choice[0], stamp_of(now))
-            frame = pack_data(Data(*header, self._layout.coefficients, packet))
-            outgoing.append((port, frame, False))
-            pacer.sequence = (pacer.sequence + 1) & 0xFFFF
-            self._counts[port].data_sent += 1

@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import asdict, dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from node_agent.allocation.problem import Rates, Session
 
@@ -11,8 +11,10 @@ from node_agent.allocation.problem import Rates, Session
 class Port:
     """One link as it is at the start. The node has to measure any later change.
 
-    `capacity` (b) is in data frames a second from parent to child, and `line_rate` is the most
-    that it can ever be. `loss` (π) is that of the same direction.
+    `capacity` (b) is in data frames a second from parent to child, and `line_rate` repeats it.
+    `loss` (π) and `queue`, in data frames, are of the same direction. `burst` and `jitter` are the
+    larger of the two directions'. A `reverse_capacity` of None is unshaped, and a `reverse_delay`
+    of None is half the round trip.
     """
 
     neighbour: str
@@ -26,6 +28,16 @@ class Port:
     jitter: float = 0.0
     fixed_rates: Rates | None = None
     """Innovative rates to ask of this parent in place of negotiated ones."""
+    reverse_capacity: float | None = None
+    reverse_delay: float | None = None
+    queue: int = 100
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> "Port":
+        """Undo `asdict` and JSON, which turns packet types into text."""
+        if (rates := fields["fixed_rates"]) is not None:
+            fields = fields | {"fixed_rates": {int(each): rate for each, rate in rates.items()}}
+        return cls(**fields)
 
 
 @dataclass(frozen=True)
@@ -75,10 +87,7 @@ class NodePlan:
     @classmethod
     def from_json(cls, text: str) -> "NodePlan":
         fields = json.loads(text)
-        for port in fields["ports"]:
-            if port["fixed_rates"] is not None:
-                port["fixed_rates"] = {int(t): rate for t, rate in port["fixed_rates"].items()}
-        fields["ports"] = tuple(Port(**port) for port in fields["ports"])
+        fields["ports"] = tuple(map(Port.from_fields, fields["ports"]))
         fields["sessions"] = tuple(Session(**session) for session in fields["sessions"])
         fields["timetable"] = Timetable(**fields["timetable"])
         return cls(**fields)

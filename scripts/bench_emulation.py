@@ -76,7 +76,7 @@ def run(scenario: Scenario, watch: Callable[[Record], None] | None = None) -> di
     """Emulate with random content, and return the records by event."""
     log = EventLog(scenario, watch=watch)
     with tempfile.TemporaryDirectory() as folder:
-        plans = node_plans(scenario, 0, [], {}, None)
+        plans = node_plans(scenario)
         emulate(Job(scenario, plans, [], 0, log, Path(folder), None))
     events = ("health", "problem", "decoded", "missed", "counted")
     return {event: [each for each in log.records if each["event"] == event] for event in events}

@@ -14,7 +14,7 @@ from node_agent.coding.kernel import best_kernel
 from testbed.backends.choice import Backend
 from testbed.backends.job import Job
 from testbed.errors import InputError, RunError
-from testbed.planning.central_rates import central_rates
+from testbed.planning.central_rates import central_plan
 from testbed.planning.plans import node_plans
 from testbed.results import folder as files
 from testbed.results.folder import Result
@@ -39,6 +39,8 @@ class Options:
     time_limit: float = 30.0
     save_video: Sequence[str] = ()
     report: bool = True
+    clips: bool = True
+    """Without them, video generations hold random bytes and get no picture quality."""
     status: Callable[[str], None] = lambda text: None
     """Told what is being done before and after the run."""
     watch: Callable[[Record], None] | None = None
@@ -52,21 +54,21 @@ def perform(
     After RunError or KeyboardInterrupt the folder holds what there was, marked incomplete.
     """
     _check_viewers(scenario, options.save_video, claim is not None)
-    encodings = prepare_clips(scenario, options.status)
+    encodings = prepare_clips(scenario, options.status) if options.clips else {}
+    changes = timeline(scenario, options.seed)
     central = None
     if options.centralized:
-        options.status("Finding the centralised optimum")
-        central = central_rates(scenario, options.time_limit)
-    changes = timeline(scenario, options.seed)
+        central = central_plan(scenario, changes, options.time_limit, options.status)
     content = {name: encoding.content_file for name, encoding in encodings.items()}
-    plans = node_plans(scenario, options.seed, changes, content, central.rates if central else None)
+    plans = node_plans(scenario, options.seed, content, central.first_rates if central else None)
     folder = claim() if claim else None
     with contextlib.ExitStack() as stack:
         log, store = _open_log(scenario, folder, bool(encodings), options, stack)
-        facts = {"gap": central.gap} if central else None
+        facts = {"gap": central.gap, "reoptimised": central.instants} if central else None
         log.note(0.0, "job", backend=backend.name, seed=options.seed, centralized=facts)
         log.environment(0.0, **_environment(encodings))
-        job = Job(scenario, plans, changes, options.seed, log, folder, store)
+        prescriptions = central.prescriptions if central else {}
+        job = Job(scenario, plans, changes, options.seed, log, folder, store, prescriptions)
         result = _execute(job, backend, encodings)
         if folder:
             _save_extras(result, folder, encodings, options)

@@ -17,6 +17,7 @@ LAYERS = [
     "node_agent.coding",
     "node_agent.protocol",
     "node_agent.schemes",
+    "node_agent.sender",
     "node_agent.node",
     "node_agent.host",
     "node_agent.__main__",

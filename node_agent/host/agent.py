@@ -15,7 +15,7 @@ from node_agent.host.messages import Messenger
 from node_agent.host.sockets import Ports
 from node_agent.host.workers import Worker
 from node_agent.node import Node
-from node_agent.plan import NodePlan
+from node_agent.plan import NodePlan, Port
 
 _BATCH = 32
 """The most frames read in a row before the timers get a turn."""
@@ -116,6 +116,8 @@ class Agent:
                 self._cpu_before = time.process_time()
             elif order["kind"] == "wants":
                 self._node.set_wants(order["session"], now)
+            elif order["kind"] == "prescribe":
+                self._node.prescribe([Port.from_fields(each) for each in order["ports"]], now)
             else:
                 # The last deadline falls at this very moment, and has to be judged.
                 self._act(now)

@@ -1,5 +1,7 @@
 """Whether a well-formed frame makes sense on this link, in this run, at this time."""
 
+import math
+
 from node_agent.coding.buffer import Layout
 from node_agent.plan import NodePlan
 from node_agent.protocol.frames import TICKS, Control, Data, Feedback, FrameError, Offer
@@ -26,9 +28,12 @@ def check_control(control: Control, plan: NodePlan, port: int, now: float) -> No
     message, latest = control.message, (now + CLOCK_SLACK) * TICKS
     if max(control[:3]) > latest:
         raise FrameError("future")
+    from_child = not plan.ports[port].to_parent
+    if from_child and control.report and control.report.rate == math.inf:
+        raise FrameError("malformed")  # only the reverse direction can be unshaped
     if message is None:
         return
-    if isinstance(message, Offer) != plan.ports[port].to_parent:
+    if isinstance(message, Offer) == from_child:
         raise FrameError("misdirected")
     if isinstance(message, Feedback):
         return

@@ -1,5 +1,6 @@
 """Frames to and from bytes. docs/protocol.md draws each one."""
 
+import math
 import struct
 from dataclasses import dataclass
 from enum import IntEnum
@@ -14,6 +15,10 @@ TICKS = 10_000
 STOPPED = 255
 """The round counter's infinity."""
 MAX_RATE = 2.0**40
+SEQUENCES, COUNTS = 2**16, 2**8
+"""Where the numbers of data frames, and of control frames, wrap."""
+MIN_REPORTED_RATE, MAX_REPORTED_TIME = 1e-6, 60_000.0
+"""Slower than any link that a scenario can ask for, and near the largest 16-bit float."""
 
 
 class Kind(IntEnum):
@@ -81,6 +86,22 @@ class Feedback:
 Message = Offer | Request | Feedback
 
 
+class Report(NamedTuple):
+    """What the sender has measured of the direction that comes in to it (see `link.state`).
+
+    `number` counts the sender's control frames, and `sequence` is that of the newest data frame.
+    """
+
+    number: int
+    sequence: int
+    rate: float
+    loss: float
+    delay: float
+    jitter: float
+    queueing: float
+    restless: bool
+
+
 class Control(NamedTuple):
     """Any frame but data. The acks are the stamps of the newest messages received."""
 
@@ -90,6 +111,7 @@ class Control(NamedTuple):
     answer: bool
     deaf: bool
     message: Message | None
+    report: Report | None = None
 
 
 _TYPE_BYTES = ETHERTYPE.to_bytes(2, "big")
@@ -100,10 +122,14 @@ _CONTROL = struct.Struct("!BBBIII")
 _OFFER = struct.Struct("!IB")
 _REQUEST = struct.Struct("!IB?Bfff")
 _RATE = struct.Struct("!Bf")
+_REPORT = struct.Struct("!BHfBeee")
+_ANSWER, _DEAF, _REPORTED, _RESTLESS = 1, 2, 4, 8
+_LOSS_STEPS = 250
 _NO_WISH = 255
 _DATA_KIND = int(Kind.DATA)
 
 STATUS_SIZE = ETHERNET_HEADER + _CONTROL.size
+REPORT_SIZE = _REPORT.size
 
 
 def stamp_of(time: float) -> int:
@@ -121,7 +147,10 @@ def pack_data(data: Data) -> bytes:
 
 def pack_control(control: Control, from_parent: bool) -> bytes:
     kind, body = _pack_message(control.message)
-    flags = control.answer | control.deaf << 1
+    flags = control.answer * _ANSWER | control.deaf * _DEAF
+    if report := control.report:
+        flags |= _REPORTED | report.restless * _RESTLESS
+        body += _pack_report(report)
     header = _CONTROL.pack(VERSION, kind, flags, *control[:3])
     return (_FROM_PARENT if from_parent else _FROM_CHILD) + header + body
 
@@ -141,10 +170,28 @@ def parse(frame: bytes) -> Data | Control:
         _, kind, flags, stamp, rates_ack, feedback_ack = _CONTROL.unpack_from(
             frame, ETHERNET_HEADER
         )
-        message = _parse_message(kind, frame[STATUS_SIZE:])
+        body = frame[STATUS_SIZE:]
+        message, end = _parse_message(kind, body)
+        report = _unpack_report(body, end, bool(flags & _RESTLESS)) if flags & _REPORTED else None
     except (struct.error, IndexError):
         raise FrameError("truncated") from None
-    return Control(stamp, rates_ack, feedback_ack, bool(flags & 1), bool(flags & 2), message)
+    answer, deaf = bool(flags & _ANSWER), bool(flags & _DEAF)
+    return Control(stamp, rates_ack, feedback_ack, answer, deaf, message, report)
+
+
+def _pack_report(report: Report) -> bytes:
+    rate = max(report.rate, MIN_REPORTED_RATE) if report.rate < MAX_RATE / 2 else math.inf
+    times = [min(time, MAX_REPORTED_TIME) for time in report[4:7]]
+    loss = round(report.loss * _LOSS_STEPS)
+    return _REPORT.pack(report.number % COUNTS, report.sequence, rate, loss, *times)
+
+
+def _unpack_report(body: bytes, at: int, restless: bool) -> Report:
+    number, sequence, rate, loss, delay, jitter, queueing = _REPORT.unpack_from(body, at)
+    times_fit = all(0 <= time <= MAX_REPORTED_TIME for time in (delay, jitter, queueing))
+    if not (times_fit and rate >= MIN_REPORTED_RATE / 2 and loss <= _LOSS_STEPS):
+        raise FrameError("malformed")
+    return Report(number, sequence, rate, loss / _LOSS_STEPS, delay, jitter, queueing, restless)
 
 
 def _pack_message(message: Message | None) -> tuple[Kind, bytes]:
@@ -168,15 +215,18 @@ def _pack_message(message: Message | None) -> tuple[Kind, bytes]:
     return Kind.REQUEST, fixed + rates + _pack_bytes(message.note)
 
 
-def _parse_message(kind: int, body: bytes) -> Message | None:
+def _parse_message(kind: int, body: bytes) -> tuple[Message | None, int]:
+    """The message, and where it ends."""
     if kind == Kind.STATUS:
-        return None
+        return None, 0
     if kind == Kind.FEEDBACK:
-        return Feedback(_unpack_bytes(body, 0))
+        content, at = _unpack_bytes(body, 0)
+        return Feedback(content), at
     if kind == Kind.OFFER:
         epoch, rounds = _OFFER.unpack_from(body)
         has, at = _unpack_rates(body, _OFFER.size)
-        return Offer(epoch, rounds, has, _unpack_bytes(body, at))
+        note, at = _unpack_bytes(body, at)
+        return Offer(epoch, rounds, has, note), at
     if kind != Kind.REQUEST:
         raise FrameError("malformed")
     epoch, rounds, ready, wants, total, capacity, loss = _REQUEST.unpack_from(body)
@@ -185,8 +235,8 @@ def _parse_message(kind: int, body: bytes) -> Message | None:
     from_others, at = _unpack_rates(body, _REQUEST.size)
     rates, at = _unpack_rates(body, at)
     wish = None if wants == _NO_WISH else wants
-    note = _unpack_bytes(body, at)
-    return Request(epoch, rounds, ready, wish, total, capacity, loss, from_others, rates, note)
+    note, at = _unpack_bytes(body, at)
+    return Request(epoch, rounds, ready, wish, total, capacity, loss, from_others, rates, note), at
 
 
 def _pack_rates(rates: Rates) -> bytes:
@@ -205,8 +255,8 @@ def _pack_bytes(data: bytes) -> bytes:
     return len(data).to_bytes(2, "big") + data
 
 
-def _unpack_bytes(body: bytes, at: int) -> bytes:
+def _unpack_bytes(body: bytes, at: int) -> tuple[bytes, int]:
     (length,) = struct.unpack_from("!H", body, at)
     if len(body) < at + 2 + length:
         raise FrameError("truncated")
-    return body[at + 2 : at + 2 + length]
+    return body[at + 2 : at + 2 + length], at + 2 + length

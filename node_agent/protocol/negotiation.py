@@ -11,16 +11,17 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from node_agent.allocation.delay import decoding_delay
+from node_agent.allocation.delay import combination_delay, decoding_delay
 from node_agent.allocation.packet_types import total
 from node_agent.allocation.problem import Allocation, Child, LocalProblem, Parent, Rates
 from node_agent.events import Event, NegotiationBegan, NegotiationEnded, RatesChanged
-from node_agent.plan import NodePlan
+from node_agent.plan import NodePlan, Port
 from node_agent.protocol.allocator import Allocator, Notes
 from node_agent.protocol.frames import STOPPED, Offer, Request, on_the_wire, stamp_of
+from node_agent.protocol.link.state import LinkState
 
 MIN_ROUNDS, STILL_ROUNDS, MAX_ROUNDS = 3, 3, 20
 """The paper's l_min, l_s and l_max."""
@@ -32,10 +33,14 @@ MOST_BELIEVED = 10
 
 @dataclass
 class Neighbour:
-    """What is believed of a link, and the last word from its other end."""
+    """A link as the negotiation takes it, and the last word from its other end.
+
+    `link` is what is measured right now, which `capacity` follows only from a distance.
+    """
 
     capacity: float
     loss: float
+    link: LinkState
     up: bool = True
     offer: Offer | None = None
     request: Request | None = None
@@ -44,12 +49,19 @@ class Neighbour:
     def goodput(self) -> float:
         return self.capacity * (1 - self.loss)
 
+    def is_filled_by(self, rate: float) -> bool:
+        """Whether it is the capacity that limits this rate, in frames a second."""
+        return rate >= 0.99 * self.capacity
+
 
 class Negotiation:
     def __init__(self, plan: NodePlan, scheme: Allocator, events: list[Event], now: float) -> None:
         self._plan, self._scheme, self._events = plan, scheme, events
         self.wants = plan.wants
-        self.neighbours = [Neighbour(port.capacity, port.loss) for port in plan.ports]
+        self.neighbours = [
+            Neighbour(port.capacity, port.loss, LinkState.at_start(port)) for port in plan.ports
+        ]
+        self._fixed = [port.fixed_rates for port in plan.ports]
         self.inflow: dict[int, Rates] = {}
         """The innovative rates asked of each parent, by port."""
         self.prediction: tuple[float, int] | None = None
@@ -67,14 +79,19 @@ class Negotiation:
         """Begin again, after `wants` or `neighbours` has changed."""
         self._begin(max(self._epoch + 1, stamp_of(now)), now)
 
+    def prescribe(self, ports: Sequence[Port], now: float) -> None:
+        """Put new fixed rates in force at once, without waiting for any neighbour."""
+        self._fixed = [port.fixed_rates for port in ports]
+        self._adopt({index: rates for index, rates in enumerate(self._fixed) if rates}, now)
+        self.restart(now)
+
     def receive(self, port: int, message: Offer | Request, now: float) -> None:
         neighbour = self.neighbours[port]
         if isinstance(message, Offer):
             neighbour.offer = message
         else:
             neighbour.request = message
-            neighbour.capacity = min(message.capacity, self._plan.ports[port].line_rate)
-            neighbour.loss = message.loss
+            neighbour.capacity, neighbour.loss = message.capacity, message.loss
         if message.epoch > self._epoch:
             self._begin(message.epoch, now)
         else:
@@ -99,11 +116,31 @@ class Negotiation:
         if not self._has_news:
             return {}
         self._has_news = False
-        offer = Offer(self._epoch, self._rounds, self._has(), self._note_down)
+        offer = Offer(self._epoch, self._rounds, self.has(), self._note_down)
         return {
             index: self._request(index) if port.to_parent else offer
             for index, port in enumerate(self._plan.ports)
         }
+
+    def has(self) -> Rates:
+        """The innovative rates that the node can offer: the paper's R_k."""
+        session = self._plan.source_of
+        if session is not None:
+            return {1 << session: self._plan.sessions[session].rate}
+        return total(list(self.inflow.values()))
+
+    def live_delay(self) -> float | None:
+        """The predicted delay at the rates that the input links have at this moment."""
+        if self.prediction is None:
+            return None
+        flows = []
+        for port, rates in self.inflow.items():
+            parent = self.neighbours[port]
+            asked = sum(rates.values()) / max(1 - parent.loss, 0.01)
+            factor = parent.link.forward.rate / asked
+            factor = factor if parent.is_filled_by(asked) else min(factor, 1.0)
+            flows.append({packet_type: factor * rate for packet_type, rate in rates.items()})
+        return combination_delay(self._plan.sessions, self.prediction[1], total(flows))
 
     def _begin(self, epoch: int, now: float) -> None:
         self._epoch, self._rounds, self._still = epoch, 0, 0
@@ -172,7 +209,7 @@ class Negotiation:
 
     def _allocation(self, problem: LocalProblem, notes: Notes) -> Allocation | None:
         """The round's result if it is known. If not, a task is left for the host to run."""
-        fixed = [self._plan.ports[port].fixed_rates for port in self._parents]
+        fixed = [self._fixed[port] for port in self._parents]
         if None not in fixed:
             return Allocation(tuple(rates or {} for rates in fixed))
         if self._last and self._last[:2] == (problem, notes):
@@ -219,12 +256,6 @@ class Negotiation:
     def _stop(self, now: float, settled: bool, gap: float) -> None:
         self._events.append(NegotiationEnded(now, self._epoch, self._rounds, settled, gap))
         self._rounds = STOPPED
-
-    def _has(self) -> Rates:
-        session = self._plan.source_of
-        if session is not None:
-            return {1 << session: self._plan.sessions[session].rate}
-        return total(list(self.inflow.values()))
 
     def _request(self, port: int) -> Request:
         link = self.neighbours[port]

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from random import Random
 
+from node_agent.allocation.packet_types import sessions_in
 from node_agent.coding.buffer import GenerationBuffer, Layout
 from node_agent.content import open_content
 from node_agent.events import Event, GenerationDecoded, GenerationMissed
@@ -11,6 +12,9 @@ from node_agent.plan import NodePlan
 
 UNFINISHED_FACTOR = 1.2
 """The paper's α: how much longer an undecoded generation is assumed to have needed."""
+MARGIN_TO_BEGIN, MARGIN_TO_FINISH = 1.4, 0.7
+"""While rates are restless, the time left has to be this many times what a generation needs at the
+present rate. Giving up wastes what has come, so the margin shrinks as the generation fills."""
 
 
 @dataclass
@@ -42,6 +46,8 @@ class Playback:
         self._start = math.inf
         self._wants = plan.wants
         self._predicted: float | None = None
+        self._combination = 0
+        self._live: float | None = None
         self._samples = self._skips_running = 0
         self._estimate = 0.0
         self.oldest = self.horizon = 0
@@ -50,14 +56,26 @@ class Playback:
     def start(self, at: float) -> None:
         self._start = self.next_timer = at
 
-    def expect(self, wants: int | None, predicted: float | None, now: float) -> None:
-        """Take a new wish or prediction, and forget decoding times from before it."""
-        self._wants, self._predicted = wants, predicted
-        self._estimate, self._samples = predicted or 0.0, 0
+    def expect(self, wants: int | None, prediction: tuple[float, int] | None, now: float) -> None:
+        """Take a new wish or prediction, and forget decoding times from before it.
+
+        The prediction is a delay, and the combination of sessions that is decoded.
+        """
+        self._wants = wants
+        self._predicted, self._combination = prediction or (None, 0)
+        self._estimate, self._samples, self._skips_running = self._predicted or 0.0, 0, 0
         for number, generation in self._open.items():
             generation.skipped = None
             generation.sampled = generation.began is None
             self._try_decoding(number, generation, now)
+
+    def follow(self, delay: float | None) -> None:
+        """Judge by the delay at the rates of this moment, or with None by past decoding times.
+
+        The paper's rule averages over the past, which says nothing while a link's rate keeps
+        changing. Decisions are then made afresh each time, so that they follow the rate.
+        """
+        self._live = delay
 
     @property
     def viewing(self) -> bool:
@@ -137,7 +155,12 @@ class Playback:
         generation = self._open[number]
         if generation.decoded or not self.viewing:
             return False
-        if generation.skipped is None:
+        if self._live is not None:
+            # With nothing later to turn to, the newest is worth a try: it keeps the link measured.
+            newest = number == self.horizon - 1
+            generation.skipped = not newest and self._is_hopeless(number, self._live, now)
+            generation.sampled = False
+        elif generation.skipped is None:
             generation.skipped = self._should_skip(number, generation, now)
             self._skips_running = self._skips_running + 1 if generation.skipped else 0
             if self._timed_from_request and not generation.skipped and generation.began is None:
@@ -153,8 +176,23 @@ class Playback:
         # Skipping yields no sample, so a run of skips is cut short to try again.
         if self._timetable.kind == "blocks" or self._skips_running > self._timetable.run_ahead:
             return False
+        if not generation.sampled:
+            return self._estimate * self._share_missing(number) > self.deadline(number) - now
         began = now if generation.began is None else generation.began
         return self._estimate > self.deadline(number) - began
+
+    def _is_hopeless(self, number: int, delay: float, now: float) -> bool:
+        missing = self._share_missing(number)
+        margin = MARGIN_TO_FINISH + (MARGIN_TO_BEGIN - MARGIN_TO_FINISH) * missing**4
+        video = self._timetable.kind == "video"
+        return video and margin * missing * delay > self.deadline(number) - now
+
+    def _share_missing(self, number: int) -> float:
+        buffer = self._open[number].buffer
+        if buffer is None:
+            return 1.0
+        needed = sum(self._layout.block_sizes[each] for each in sessions_in(self._combination))
+        return 1 - buffer.rank(self._combination) / needed
 
     def _opens(self, number: int) -> float:
         return self._start + self._timetable.opens(number)

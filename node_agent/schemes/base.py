@@ -1,5 +1,6 @@
 """The interface of a scheme. docs/schemes.md has a worked example."""
 
+import math
 from abc import ABC, abstractmethod
 from random import Random
 from typing import ClassVar
@@ -7,6 +8,7 @@ from typing import ClassVar
 from node_agent.allocation.problem import PacketType, Rates
 from node_agent.plan import NodePlan
 from node_agent.protocol.allocator import Allocator, Notes
+from node_agent.protocol.frames import Data
 from node_agent.protocol.negotiation import Negotiation
 from node_agent.protocol.playback import Playback
 
@@ -32,6 +34,8 @@ class Forwarder(ABC):
     """Whether a link that was idle sends at once, or waits for its next slot."""
     timed_from_request: ClassVar[bool] = False
     """Whether the skipping rule times a generation from the request, or from its first packet."""
+    next_update = math.inf
+    """A time at which `update` has to run even if nothing happens. Each `update` starts with none."""
 
     def __init__(
         self, plan: NodePlan, negotiation: Negotiation, playback: Playback, random: Random
@@ -49,6 +53,10 @@ class Forwarder(ABC):
         """Note a data frame from a parent. Returns whether `update` has to run."""
         return innovative
 
+    def arrived(self, port: int, data: Data, innovative: bool, now: float) -> bool:
+        """The same with the frame itself. It is this that the node calls."""
+        return self.received(port, innovative)
+
     @abstractmethod
     def update(self, now: float) -> dict[int, tuple[bytes, bool]]:
         """Look at the node again, after a packet, a message or a deadline.
@@ -59,6 +67,13 @@ class Forwarder(ABC):
     @abstractmethod
     def rate(self, port: int) -> float:
         """Slots a second wanted on the link to this child; 0 while there is nothing to send."""
+
+    def top_rate(self, port: int) -> float:
+        """Slots a second that could be put to use, on a link whose rate is changing.
+
+        Such a link may have more room than was negotiated. The node uses it up to this rate.
+        """
+        return self.rate(port)
 
     @abstractmethod
     def choose(self, port: int, now: float) -> Choice | None:

@@ -1,5 +1,7 @@
 """`inter` and `intra`: the paper's rate allocation and its generation schedule."""
 
+import functools
+import operator
 import struct
 from random import Random
 
@@ -80,6 +82,15 @@ class PacedForwarder(Forwarder):
     def rate(self, port: int) -> float:
         output = self._outputs[port]
         return output.total if output.total and self.playback.buffer(self._due(output)) else 0.0
+
+    def top_rate(self, port: int) -> float:
+        """Rates that fill the link's capacity grow with it, in proportion, up to what comes in."""
+        rate, child = self.rate(port), self.negotiation.neighbours[port]
+        if not child.is_filled_by(rate):
+            return rate
+        asked = functools.reduce(operator.or_, self._outputs[port].rates)
+        supply = sum(rate for each, rate in self.negotiation.has().items() if each & asked)
+        return max(rate, supply / max(1 - child.loss, 0.01))
 
     def choose(self, port: int, now: float) -> Choice | None:
         output = self._outputs[port]

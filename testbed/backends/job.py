@@ -7,10 +7,11 @@ the timetable. It then lets frames in flight arrive, and records each node's cou
 channel's. It raises RunError if it cannot go on, and leaves nothing behind however it ends.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from node_agent.plan import NodePlan
+from testbed.planning.central_rates import Prescriptions
 from testbed.results.log import EventLog
 from testbed.scenario.model import Change, Scenario
 
@@ -30,6 +31,8 @@ class Job:
     """The result folder, for logs and captures. Only a simulation can do without."""
     store: Path | None
     """Where decoded bytes go (see `node_agent.events.to_record`)."""
+    prescriptions: Prescriptions = field(default_factory=dict)
+    """With `--centralized`, what the nodes are told right after a change."""
 
 
 def bucket_size(rate: float, frame_size: int) -> int:

@@ -20,9 +20,9 @@ from testbed.scenario.model import Channel, LinkChange, LinkState, Scenario
 CONTROL_QUEUE = 1000
 
 
-def simulate(job: Job) -> None:
+def simulate(job: Job, solve_time: Callable[[], float] | None = None) -> None:
     job.log.environment(0.0, shaping="simulated token bucket")
-    Conductor(job, Simulator(job.scenario, job.seed)).run()
+    Conductor(job, Simulator(job.scenario, job.seed), solve_time).run()
 
 
 class _Channel:

@@ -1,4 +1,4 @@
-"""Runs a job's nodes on a virtual clock, over any `Engine`. Computing takes no virtual time."""
+"""Runs a job's nodes on a virtual clock, over any `Engine`. Coding takes no virtual time."""
 
 import functools
 import math
@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Protocol
 
+from node_agent.allocation.problem import Allocation
 from node_agent.events import to_record
 from node_agent.node import Node
 from node_agent.plan import NodePlan
@@ -51,8 +52,11 @@ class _Host:
 
 
 class Conductor:
-    def __init__(self, job: Job, engine: Engine) -> None:
-        self._job, self._engine = job, engine
+    def __init__(
+        self, job: Job, engine: Engine, solve_time: Callable[[], float] | None = None
+    ) -> None:
+        """`solve_time` gives the seconds that each solve takes. Without it, solves take none."""
+        self._job, self._engine, self._solve_time = job, engine, solve_time
         self._hosts = {name: _Host(plan) for name, plan in job.plans.items()}
         self._receivers: list[tuple[_Host, int]] = []
         self._without_carrier: set[int] = set()
@@ -119,12 +123,10 @@ class Conductor:
         if node is None:
             return
         now = engine.now
-        while task := node.take_task():
-            node.finish_task(task(), now)
+        self._solve(host, node)
         for port, frame, control in node.frames_to_send(now):
             engine.send(host.channels[port], frame, control)
-        while task := node.take_task():
-            node.finish_task(task(), now)
+        if self._solve(host, node):
             self._set_timer(host, now)
         self._set_timer(host, node.next_timer())
         if events := node.take_events():
@@ -132,6 +134,23 @@ class Conductor:
                 self._job.log.node_event(host.plan.name, to_record(event, self._job.store))
             if self._start is None and self._job.log.negotiated:
                 self._begin_workload()
+
+    def _solve(self, host: _Host, node: Node) -> bool:
+        """Run the node's tasks, and say whether any has been finished."""
+        finished = False
+        while task := node.take_task():
+            if self._solve_time is None:
+                node.finish_task(task(), self._engine.now)
+                finished = True
+            else:
+                finish = functools.partial(self._finish_solving, host, node, task)
+                self._engine.at(self._engine.now + self._solve_time(), finish)
+        return finished
+
+    def _finish_solving(self, host: _Host, node: Node, task: Callable[[], Allocation]) -> None:
+        if host.node is node:  # a node that has died takes its solve with it
+            node.finish_task(task(), self._engine.now)
+            self._serve(host)
 
     def _set_timer(self, host: _Host, time: float) -> None:
         # A timer that has moved later is left to fire: that is cheaper than cancelling it.
@@ -154,8 +173,10 @@ class Conductor:
             assert host.node is not None
             host.node.start_workload(start)
             self._set_timer(host, start)
-        for change in job.changes:
+        for index, change in enumerate(job.changes):
             engine.at(start + change.at, functools.partial(self._apply, change))
+            if index in job.prescriptions:
+                engine.at(start + change.at, functools.partial(self._prescribe, index))
         engine.at(start + job.scenario.workload.timetable.end + 1e-6, self._end_workload)
 
     def _end_workload(self) -> None:
@@ -183,6 +204,13 @@ class Conductor:
             self._shut_down(host)
         elif host.node is None:
             self._boot(host)
+
+    def _prescribe(self, index: int) -> None:
+        for name, ports in self._job.prescriptions[index].items():
+            host = self._hosts[name]
+            if host.node is not None:
+                host.node.prescribe(ports, self._engine.now)
+                self._serve(host)
 
     def _change_link(self, change: LinkChange) -> None:
         self._engine.change(change)

@@ -7,46 +7,24 @@ from node_agent.allocation.problem import Rates
 from node_agent.plan import NodePlan, Port
 from node_agent.schemes import load_scheme
 from testbed.errors import InputError
-from testbed.scenario.model import Change, LinkChange, Scenario
+from testbed.scenario.model import Scenario
 
 
 def node_plans(
     scenario: Scenario,
     seed: int = 0,
-    changes: Sequence[Change] = (),
     content: Mapping[str, Path] | None = None,
     fixed_rates: Sequence[Rates] | None = None,
 ) -> dict[str, NodePlan]:
     """`content` is by source, and `fixed_rates` in the order of the links.
 
-    Of `changes` a node learns only each link's extremes, as it would know its interface's top
-    speed: not when they apply.
+    A plan holds the network as it is at the start, and nothing of what happens later.
     """
     try:
         load_scheme(scenario.scheme)
     except ValueError as error:
         raise InputError(f"scheme: {error}") from error
-    states = [[link.forward, link.reverse] for link in scenario.links]
-    for change in changes:
-        if isinstance(change, LinkChange):
-            states[change.link] += [change.forward, change.reverse]
-    ports: dict[str, list[Port]] = {host: [] for host in scenario.hosts}
-    for index, link in enumerate(scenario.links):
-        for host, neighbour in ((link.parent, link.child), (link.child, link.parent)):
-            to_parent = host == link.child
-            port = Port(
-                neighbour,
-                to_parent,
-                capacity=scenario.pps(link.forward.rate),
-                line_rate=max(scenario.pps(forward.rate) for forward in states[index][::2]),
-                loss=link.forward.loss,
-                reverse_loss=link.reverse.loss,
-                burst=max(channel.burst or 1.0 for channel in states[index]),
-                round_trip=link.forward.delay + link.reverse.delay,
-                jitter=max(channel.jitter for channel in states[index]),
-                fixed_rates=fixed_rates[index] if fixed_rates is not None and to_parent else None,
-            )
-            ports[host].append(port)
+    ports = ports_of(scenario, fixed_rates)
     wishes = {node.name: node.wants for node in scenario.nodes}
     sessions, timetable = scenario.sessions, scenario.workload.timetable
     return {
@@ -54,7 +32,7 @@ def node_plans(
             host,
             sessions,
             scenario.payload,
-            tuple(ports[host]),
+            ports[host],
             timetable,
             source_of=scenario.session_of(host),
             wants=scenario.session_of(wishes.get(host)),
@@ -64,6 +42,34 @@ def node_plans(
         )
         for host in scenario.hosts
     }
+
+
+def ports_of(
+    scenario: Scenario, fixed_rates: Sequence[Rates] | None = None
+) -> dict[str, tuple[Port, ...]]:
+    """Each host's links, in their order in the scenario."""
+    ports: dict[str, list[Port]] = {host: [] for host in scenario.hosts}
+    for index, link in enumerate(scenario.links):
+        forward, reverse = link.forward, link.reverse
+        for host, neighbour in ((link.parent, link.child), (link.child, link.parent)):
+            to_parent = host == link.child
+            port = Port(
+                neighbour,
+                to_parent,
+                capacity=scenario.pps(forward.rate),
+                line_rate=scenario.pps(forward.rate),
+                loss=forward.loss,
+                reverse_loss=reverse.loss,
+                burst=max(forward.burst or 1.0, reverse.burst or 1.0),
+                round_trip=forward.delay + reverse.delay,
+                jitter=max(forward.jitter, reverse.jitter),
+                fixed_rates=fixed_rates[index] if fixed_rates is not None and to_parent else None,
+                reverse_capacity=None if reverse.rate is None else scenario.pps(reverse.rate),
+                reverse_delay=reverse.delay,
+                queue=forward.queue,
+            )
+            ports[host].append(port)
+    return {host: tuple(each) for host, each in ports.items()}
 
 
 def peer_ports(plans: Mapping[str, NodePlan]) -> dict[tuple[str, str], int]:

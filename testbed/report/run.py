@@ -13,7 +13,7 @@ from testbed.report.timeline import draw_outcomes, draw_psnr
 from testbed.report.viewers import Scored, scored_viewers, worst_first
 from testbed.report.wording import counted, number, percent
 from testbed.results.folder import SCENARIO, Result, read_results
-from testbed.results.prediction import Summary
+from testbed.results.prediction import Summary, central_words
 
 
 def run_page(folder: Path) -> Page:
@@ -39,7 +39,7 @@ def run_page(folder: Path) -> Page:
 def _facts(summary: Summary) -> list[str]:
     facts = [f"scheme {summary['scheme']}", wording.BACKENDS[summary["backend"]]]
     if summary["centralized"]:
-        facts.append(f"centralised optimum, proven gap {summary['centralized']['gap']:.1%}")
+        facts.append(central_words(summary["centralized"]))
     elif negotiation := summary["negotiation"]:
         how = "settled" if negotiation["settled"] else "never settled"
         facts.append(f"rates {how} in {counted(negotiation['rounds'], 'round')}")

@@ -108,6 +108,14 @@ def some(names: Sequence[str]) -> str:
     return listed if len(names) <= 8 else f"{listed} and {len(names) - 8} more"
 
 
+def central_words(centralized: Summary) -> str:
+    """What a summary's `centralized` means, for a title."""
+    words = f"centralised optimum (proven gap {centralized['gap']:.1%})"
+    if centralized.get("reoptimised"):
+        words += ", an all-knowing reference that is found again at the instant of each change"
+    return words
+
+
 def _warnings(nodes: dict[str, Summary], negotiated: Negotiated | None) -> list[str]:
     warnings = []
     if starved := [name for name, node in nodes.items() if node["starved"]]:

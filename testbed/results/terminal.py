@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from testbed.results.prediction import Summary, some
+from testbed.results.prediction import Summary, central_words, some
 
 
 def make_console() -> Console:
@@ -55,7 +55,7 @@ def _title(summary: Summary) -> str:
     if summary["backend"] != "allocate":
         title += f" on {summary['backend']}, seed {summary['seed']}"
     if summary["centralized"]:
-        return f"{title}, centralised optimum (proven gap {summary['centralized']['gap']:.1%})"
+        return f"{title}, {central_words(summary['centralized'])}"
     if negotiation := summary["negotiation"]:
         how = "settled in" if negotiation["settled"] else "never settled in"
         title += f", {how} {negotiation['rounds']} rounds"

@@ -1,10 +1,11 @@
 """What the network allows at best: a timeout for blocks, and deadlines that cannot be met."""
 
 import math
+from dataclasses import replace
 
 from testbed.scenario.faults import Faults, Place, some
 from testbed.scenario.graph import Flows, in_flow_order
-from testbed.scenario.model import Scenario, Source, WantsChange
+from testbed.scenario.model import Link, Scenario, Source, WantsChange
 from testbed.scenario.units import show_time
 
 
@@ -21,6 +22,7 @@ def derived_timeout(scenario: Scenario) -> float:
 
 def check_deadlines(scenario: Scenario, place: Place, faults: Faults) -> None:
     """Warns of viewers that must miss deadlines, even with the network to themselves."""
+    scenario = replace(scenario, links=tuple(map(_on_average, scenario.links)))
     timetable = scenario.workload.timetable
     video = timetable.kind == "video"
     for source in scenario.sources:
@@ -51,6 +53,12 @@ def check_deadlines(scenario: Scenario, place: Place, faults: Faults) -> None:
                 f"{which} of {source.name} cannot reach {some(late)} within the {key} of "
                 f"{show_time(timetable.first_deadline)}. Raise the {key}.",
             )
+
+
+def _on_average(link: Link) -> Link:
+    if link.trace is None:
+        return link
+    return replace(link, forward=replace(link.forward, rate=link.trace.mean_rate))
 
 
 def _flows(scenario: Scenario, source: Source) -> Flows:

@@ -56,6 +56,8 @@ class LinkReader:
         self._defaults = file.link_defaults
         self._defaults_refused = file.refused("link_defaults")
         self._frame_size = frame_size
+        rates = [each.rate.bits(frame_size) for each in (file.sources or {}).values() if each.rate]
+        self._fastest_source = max(rates, default=limits.MIN_RATE)
         self._folder = folder
         self._faults = faults
         self._traces: dict[str, Trace | None] = {}
@@ -92,7 +94,8 @@ class LinkReader:
             self._trace(holder.trace, holder.place("trace")) if holder and holder.trace else None
         )
         if trace and own.get("rate") is None:
-            forward["rate"] = float(round(max(trace.mean_rate, limits.MIN_RATE)))
+            # Nothing at the start may depend on a later step, even if the first is an outage.
+            forward["rate"] = trace.steps[0][1] or self._fastest_source
         if forward.get("rate") is None and not (holder and holder.trace):
             self._report_no_rate(section)
         shared = {key: forward[key] for key in BOTH_WAYS if key in forward}

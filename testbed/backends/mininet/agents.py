@@ -1,8 +1,8 @@
 """The agents of a run, one process on each host."""
 
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from selectors import EVENT_READ, BaseSelector
 from typing import Any
@@ -11,7 +11,7 @@ from node_agent.__main__ import main as agent_main
 from node_agent.host.lateness import Lateness
 from node_agent.host.messages import Message, Messenger
 from node_agent.host.sockets import SocketCounts
-from node_agent.plan import NodePlan
+from node_agent.plan import NodePlan, Port
 from node_agent.schemes import load_scheme
 from testbed.backends.mininet.children import Child
 from testbed.backends.mininet.fidelity import Outcomes
@@ -99,6 +99,10 @@ class Agents:
         self._plans[name] = replace(self._plans[name], wants=session)
         if name in self.alive:
             self.alive[name].messenger.send("wants", session=session)
+
+    def prescribe(self, name: str, ports: Sequence[Port]) -> None:
+        if name in self.alive:
+            self.alive[name].messenger.send("prescribe", ports=[asdict(port) for port in ports])
 
     def _fork(self, name: str) -> Child:
         host = self._hosts[name]

@@ -25,7 +25,15 @@ def emulate(job: Job, *, pcap: Sequence[int] = (), cli: bool = False) -> None:
     if job.folder is None:
         raise ValueError("an emulation needs a folder for its logs")
     order = Order(
-        job.scenario, job.plans, job.changes, job.seed, job.folder, job.store, list(pcap), cli
+        job.scenario,
+        job.plans,
+        job.changes,
+        job.seed,
+        job.folder,
+        job.store,
+        list(pcap),
+        cli,
+        job.prescriptions,
     )
     with _terminal_kept(cli), isolated(_SUPERVISOR, order, terminal=cli) as supervisor:
         scribe = _Scribe(job, supervisor)

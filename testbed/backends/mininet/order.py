@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from node_agent.plan import NodePlan
+from testbed.planning.central_rates import Prescriptions
 from testbed.scenario.model import Change, Scenario
 
 
@@ -17,3 +18,4 @@ class Order:
     store: Path | None
     pcap: list[int]
     cli: bool
+    prescriptions: Prescriptions

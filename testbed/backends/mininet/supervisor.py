@@ -128,6 +128,8 @@ class _Supervisor:
                 # Stamped before it is made, so that no node notices it before it has happened.
                 self._caller.send("changed", time=self._now(), index=index)
                 self._apply(self._order.changes[index])
+                for name, ports in self._order.prescriptions.get(index, {}).items():
+                    self._agents.prescribe(name, ports)
                 self._change_delays.append(self._now() - due)
 
     def _sample(self) -> None:

@@ -1,0 +1,255 @@
+"""Control traffic on one link: reliable delivery of the newest state, and noticing silence.
+
+- A message is a state, not a step, so only the newest of its sort matters. Each frame has a
+  later stamp than the one before; older ones are ignored, and repeats do no harm.
+- A reliable message is repeated until the peer acknowledges a frame that carried it. A peer that
+  has restarted acknowledges nothing, and so is sent everything again.
+- Frames wait here for the budget, and not in the link's queue, so that they leave up to date.
+- Both ends send heartbeats. After a missed one the node calls quickly, and gives up only after
+  so many calls that the link's loss cannot explain it.
+- A node that has given up says so in its heartbeats, so a one-way failure is seen at both ends.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from node_agent.protocol.frames import (
+    REPORT_SIZE,
+    STATUS_SIZE,
+    Control,
+    Feedback,
+    Message,
+    Report,
+    pack_control,
+    stamp_of,
+)
+from node_agent.protocol.link.budget import Budget
+from node_agent.protocol.link.state import LinkState
+
+HEARTBEAT = 0.3
+"""Seconds. With `CALLING_TIME` it lets a silence be noticed in just over a second."""
+CALLING_TIME = 0.7
+FALSE_ALARM = 1e-8
+"""The chance that a working link swallows all the calls."""
+MIN_CALLS, MAX_CALLS = 40, 2000
+"""The least allows for a loss that has just risen to one half, and is not yet measured."""
+MIN_CALL_GAP = 0.004
+MIN_RETRY, MAX_RETRY = 0.02, 1.0
+BACK_OFF_CHANCE = 0.01
+"""Repeats slow down once the link's loss would have swallowed them all this rarely."""
+MIN_SPACING = 0.001
+"""Seconds between messages of a sort, so that changes which come together leave together."""
+FORWARD_HEARTBEATS, REVERSE_HEARTBEATS = 0.02, 0.2
+"""The most that heartbeats may take of each direction."""
+RESTLESS_PATIENCE = 1.0
+"""Further seconds given to a link whose rate has been changing, and may just have collapsed."""
+
+
+@dataclass
+class _Slot:
+    """One sort of message, both ways."""
+
+    message: Message | None = None
+    due: float = math.inf
+    last_sent: float = -math.inf
+    tries: int = 0
+    must_reach: int = 0
+    unsent: bool = False
+    unstamped: bool = False
+    """A reliable message is waiting for the stamp that it `must_reach`."""
+    acknowledged: int = 0
+    received: int = 0
+
+    @property
+    def pending(self) -> bool:
+        return self.unstamped or self.acknowledged < self.must_reach
+
+
+class ControlChannel:
+    def __init__(
+        self,
+        link: LinkState,
+        to_parent: bool,
+        frame_size: int,
+        report: Callable[[int, float], Report | None],
+        now: float,
+        phase: float,
+    ) -> None:
+        """`report(count, now)` gives what a frame should say of the link. `phase`, from 0 to 1,
+        places the heartbeats in their interval.
+        """
+        self._link, self._to_parent, self._frame_size = link, to_parent, frame_size
+        self._report, self._phase = report, phase
+        self.budget = Budget(frame_size)
+        self._slots = (_Slot(), _Slot())
+        self._stamp = self._peer_stamp = self._count = self._calls = 0
+        self._carrier = True
+        self._silent = self._peer_deaf = self._owes_answer = self._throttled = False
+        self._next_heartbeat = now
+        self.tune(now)
+        self._next_call = now + self._patience + link.round_trip
+        self._next_report = math.inf
+        self._report_may_slip = False
+
+    @property
+    def fault(self) -> str | None:
+        """Why the neighbour is out of reach: carrier, silence or deaf. None while it is not."""
+        if not self._carrier:
+            return "carrier"
+        if self._silent:
+            return "silence"
+        return "deaf" if self._peer_deaf else None
+
+    def tune(self, now: float) -> None:
+        """Fit the heartbeat to the link as it is now believed to be."""
+        forward, reverse = self._link.forward, self._link.reverse
+        self._heartbeat = max(
+            HEARTBEAT,
+            STATUS_SIZE / (self._frame_size * forward.rate * FORWARD_HEARTBEATS),
+            (STATUS_SIZE + REPORT_SIZE) / (self._frame_size * reverse.rate * REVERSE_HEARTBEATS),
+        )
+        self._patience = 1.5 * self._heartbeat + 2 * max(forward.jitter, reverse.jitter)
+        self._next_heartbeat = min(self._next_heartbeat, now + 2 * self._heartbeat)
+
+    def publish(self, message: Message, now: float, reliable: bool = True) -> None:
+        slot = self._slots[isinstance(message, Feedback)]
+        if message != slot.message:
+            due = max(now, slot.last_sent + MIN_SPACING)
+            # One that is waiting for the budget keeps its place.
+            slot.due = min(due, slot.due)
+            slot.message, slot.unsent = message, True
+            slot.unstamped |= reliable
+
+    def report_at(self, time: float, may_slip: bool = False) -> None:
+        """See that a frame leaves then, for the report that it carries. A time that `may_slip` is
+        replaced by the next call's. Any other is a limit, which any frame meets.
+        """
+        if self._report_may_slip or time < self._next_report:
+            self._next_report, self._report_may_slip = time, may_slip
+
+    def take_throttled(self) -> bool:
+        """Whether the budget has held a frame back since the last call."""
+        throttled, self._throttled = self._throttled, False
+        return throttled
+
+    def set_carrier(self, up: bool, now: float) -> None:
+        if up and not self._carrier:
+            self._silent, self._calls, self._next_call = True, 0, now
+        self._carrier = up
+
+    def heard(self, now: float) -> bool:
+        """Note a sign of life. Returns whether it ended a silence."""
+        self._calls = 0
+        self._next_call = now + self._patience
+        if not self._silent:
+            return False
+        self._silent, self._owes_answer = False, True
+        return True
+
+    def is_newest(self, control: Control) -> bool:
+        """Whether no later frame has overtaken this one, which is yet to be received."""
+        return control.stamp > self._peer_stamp
+
+    def receive(self, control: Control, now: float) -> Message | None:
+        """Returns the frame's message, unless a newer one came first."""
+        self.heard(now)
+        self._owes_answer |= control.answer
+        if self.is_newest(control):
+            self._peer_stamp, self._peer_deaf = control.stamp, control.deaf
+            for slot, ack in zip(self._slots, control[1:3], strict=True):
+                if ack != slot.acknowledged:
+                    slot.acknowledged, slot.tries = ack, 0
+                if slot.pending and slot.due == math.inf:
+                    slot.due = now
+                elif not slot.pending and not slot.unsent:
+                    slot.due = math.inf
+        slot = self._slots[isinstance(control.message, Feedback)]
+        if control.message is None or control.stamp <= slot.received:
+            return None
+        slot.received = control.stamp
+        return control.message
+
+    def frames_to_send(self, now: float) -> list[bytes]:
+        if now < self.next_timer():
+            self._throttled |= self._carrier and self._wanted_at() <= now
+            return []
+        calling = now >= self._next_call and self._call(now)
+        frames = []
+        if not self._silent:
+            for slot in sorted(self._slots, key=lambda slot: slot.due):
+                if now >= max(slot.due, self.budget.ready):
+                    frames.append(self._send(slot, calling, now))
+        beat = now >= self._next_heartbeat
+        if beat:
+            # On the node's own grid: one wake-up serves all its links, and nodes wake in turn.
+            beats = math.floor(now / self._heartbeat - self._phase + 0.01) + 1
+            self._next_heartbeat = (beats + self._phase) * self._heartbeat
+        if not frames and (calling or beat or self._owes_answer or now >= self._next_report):
+            frames.append(self._frame(None, calling or self._silent, now))
+        return frames
+
+    def next_timer(self) -> float:
+        return max(self._wanted_at(), self.budget.ready) if self._carrier else math.inf
+
+    def _wanted_at(self) -> float:
+        if self._owes_answer:
+            return -math.inf
+        timer = min(self._next_heartbeat, self._next_call, self._next_report)
+        return timer if self._silent else min(timer, self._slots[0].due, self._slots[1].due)
+
+    def _tries_until(self, chance: float) -> float:
+        """How many frames in a row go unanswered with this chance, on a link that works."""
+        forward, reverse = self._link.forward, self._link.reverse
+        # A burst in either direction swallows frames; after it, the other may begin one.
+        answered = (1 - forward.loss) * (1 - reverse.loss) / (2 * forward.burst - 1)
+        return math.log(chance) / math.log1p(-min(max(answered, 1e-3), 0.5))
+
+    def _answer_time(self) -> float:
+        link = self._link
+        return link.round_trip + link.reverse.queueing
+
+    def _call(self, now: float) -> bool:
+        """Whether to call once more. Counting calls, not time, excuses a stall of our own."""
+        limit = round(min(max(self._tries_until(FALSE_ALARM), MIN_CALLS), MAX_CALLS))
+        if self._calls > limit:
+            self._silent = self._owes_answer = True
+            self._next_call = math.inf
+            return False
+        self._calls += 1
+        self._next_call = now + max(CALLING_TIME / limit, MIN_CALL_GAP)
+        if self._calls == 1:
+            # Nearly always one heartbeat was lost, and one call is enough.
+            self._next_call += self._answer_time()
+        elif self._calls >= limit:
+            forward = self._link.forward
+            # The answer may have to wait for a whole data frame, or for one that is half as fast.
+            self._next_call += self._answer_time() + 2 / forward.rate
+            self._next_call += RESTLESS_PATIENCE * forward.restless
+            self._calls = MAX_CALLS + 1
+        return True
+
+    def _send(self, slot: _Slot, calling: bool, now: float) -> bytes:
+        frame = self._frame(slot.message, slot.pending or calling, now)
+        slot.last_sent, slot.due, slot.unsent = now, math.inf, False
+        if slot.unstamped:
+            slot.unstamped, slot.must_reach = False, self._stamp
+        if slot.pending:
+            slot.tries += 1
+            wait = MIN_RETRY + self._answer_time()
+            excess = min(max(0.0, slot.tries - self._tries_until(BACK_OFF_CHANCE)), 16)
+            slot.due = now + max(wait, min(wait * 2**excess, MAX_RETRY))
+        return frame
+
+    def _frame(self, message: Message | None, answer: bool, now: float) -> bytes:
+        self._owes_answer = False
+        if now >= self._next_report or not self._report_may_slip:
+            self._next_report = math.inf
+        self._stamp = max(self._stamp + 1, stamp_of(now))
+        self._count += 1
+        acks = (self._slots[0].received, self._slots[1].received)
+        report = self._report(self._count, now)
+        control = Control(self._stamp, *acks, answer, self._silent, message, report)
+        frame = pack_control(control, from_parent=not self._to_parent)
+        self.budget.spend(len(frame), now)
+        return frame

@@ -1,0 +1,73 @@
+"""Splits the delay of incoming frames into the link's own, its jitter, and time spent in a queue.
+
+As in Copa and BBR, the link's own delay is the least of a recent window. Control frames overtake
+the data queue, so the window needs no pause in the data to see past a queue that stands.
+"""
+
+import math
+from collections import deque
+from statistics import median
+
+from node_agent.protocol.link.state import NOISE, Direction
+
+SPANS, SPAN_TIME = 3, 0.25
+"""The window is this many spans. Each lasts at least so long, and ends with a control frame."""
+JITTER_SAMPLES = 24
+JITTER_PER_WOBBLE = 2.5
+"""Uniform jitter is about this many times the median wobble (see `paced`)."""
+
+
+class DelayMeter:
+    """Keeps `delay`, `jitter` and `queueing` of a direction."""
+
+    def __init__(self, direction: Direction) -> None:
+        self._direction = direction
+        self._spans = deque([direction.delay], maxlen=SPANS)
+        self._least = self._gap = math.inf
+        self._span_began = -math.inf
+        self._last: tuple[float, float] | None = None
+        self._wobbles: list[float] = []
+
+    def control(self, sent: float, arrived: float) -> None:
+        """Take a control frame."""
+        self._least = min(self._least, max(0.0, arrived - sent))
+        if arrived - self._span_began >= SPAN_TIME:
+            self._spans.append(self._least)
+            self._least, self._span_began = math.inf, arrived
+        self._direction.delay = min((self._least, *self._spans))
+
+    def paced(self, sent: float, arrived: float, size: float) -> None:
+        """Take a frame that may have queued. `size` is how many data frames' worth the link has
+        carried since the one before, and is not positive if this one was overtaken.
+        """
+        direction, delay = self._direction, max(0.0, arrived - sent)
+        if delay < self._least:
+            self._least = delay
+            direction.delay = min(direction.delay, delay)
+        if self._last:
+            last_arrived, last_delay = self._last
+            frames = abs(size) or 1.0
+            gap, change = (arrived - last_arrived) / frames, abs(delay - last_delay)
+            # Without jitter a frame either takes as long as the last one, or follows it as closely
+            # as that one followed its own. What fits neither is the wobble.
+            self._note_wobble(min(change, abs(gap - self._gap) * frames))
+            self._gap = gap
+            if change < NOISE and 1.5 / direction.rate < min(gap, delay - direction.delay):
+                self._lengthen(delay)
+        self._last = arrived, delay
+        direction.queueing = delay - direction.delay
+
+    def _lengthen(self, delay: float) -> None:
+        """A pause would have shortened a queue. This delay outlasted one, so it is the link's."""
+        self._spans.clear()
+        self._least = self._direction.delay = delay
+
+    def _note_wobble(self, wobble: float) -> None:
+        self._wobbles.append(wobble)
+        if len(self._wobbles) < JITTER_SAMPLES:
+            return
+        seen, believed = JITTER_PER_WOBBLE * median(self._wobbles), self._direction.jitter
+        self._wobbles.clear()
+        # So few samples are good to a factor of two, and too much is the safer mistake.
+        if not believed / 4 <= seen <= 2 * believed + NOISE:
+            self._direction.jitter = seen if seen > NOISE else 0.0

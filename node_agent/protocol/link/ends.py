@@ -1,0 +1,229 @@
+"""The two ends of a link. Each measures what comes in, and paces itself by the other's reports."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import replace
+
+from node_agent.plan import Port
+from node_agent.protocol.frames import COUNTS, SEQUENCES, TICKS, Control, Data, Message, Report
+from node_agent.protocol.link.agreement import Agreement
+from node_agent.protocol.link.channel import ControlChannel
+from node_agent.protocol.link.delay_meter import DelayMeter
+from node_agent.protocol.link.loss_meter import LossMeter
+from node_agent.protocol.link.pacer import Pacer
+from node_agent.protocol.link.prober import Prober
+from node_agent.protocol.link.rate_meter import RateMeter
+from node_agent.protocol.link.state import BURST_TIME, Direction, LinkState
+
+FORWARD_SHARE, REVERSE_SHARE = 0.2, 0.7
+"""The most of each direction that control traffic may take. Only the first carries data too."""
+REVERSE_GROWTH = 1.4
+"""How much more a child dares to send after each second in which its budget held it back."""
+REVERSE_QUEUE = 0.05
+"""Seconds of queue in the reverse direction at which the child is told."""
+REPORT_GAP = 0.02
+"""Seconds between reports that are sent for their own sake, at least."""
+FURTHEST_STEP = 4096
+"""A sequence number further ahead than this comes from a parent that has restarted."""
+
+
+def _step(number: int, highest: int, modulus: int) -> int:
+    """How far a number that wraps lies above the highest so far. It is negative if below."""
+    return (number - highest + modulus // 2) % modulus - modulus // 2
+
+
+class LinkEnd(ABC):
+    def __init__(
+        self, port: Port, link: LinkState, frame_size: int, now: float, phase: float
+    ) -> None:
+        self.link, self._frame_size = link, frame_size
+        ways = (link.forward, link.reverse)
+        self._incoming, self._outgoing = ways if port.to_parent else ways[::-1]
+        self._delay_meter = DelayMeter(self._incoming)
+        self._loss_meter = LossMeter(self._incoming)
+        self._rate_meter = RateMeter(self._incoming)
+        self.channel = ControlChannel(link, port.to_parent, frame_size, self._report, now, phase)
+        self._set_budget(now)
+
+    def receive_control(
+        self, control: Control, size: int, arrived: float, now: float
+    ) -> Message | None:
+        """Returns the frame's message, unless a newer one came first."""
+        self._delay_meter.control(control.stamp / TICKS, arrived)
+        self._measure_control(control, size / self._frame_size, arrived, now)
+        self._rate_meter.age(now)
+        if self.channel.is_newest(control):
+            self._hear(control.report, control.stamp / TICKS, now)
+        self._set_budget(now)
+        self.channel.tune(now)
+        return self.channel.receive(control, now)
+
+    def forget(self) -> None:
+        """The neighbour has gone or come back. The estimates stay: they are the best there are."""
+        self._rate_meter.forget()
+
+    def _describe_incoming(self, count: int, rate: float) -> Report:
+        way = self._incoming
+        sequence = self.link.sequence % SEQUENCES
+        return Report(
+            count, sequence, rate, way.loss, way.delay, way.jitter, way.queueing, way.restless
+        )
+
+    def _believe(self, told: Report | Direction) -> None:
+        way = self._outgoing
+        way.rate, way.loss, way.delay, way.jitter = told.rate, told.loss, told.delay, told.jitter
+        way.queueing, way.restless = told.queueing, told.restless
+
+    @abstractmethod
+    def _hear(self, report: Report | None, sent: float, now: float) -> None: ...
+
+    @abstractmethod
+    def _report(self, count: int, now: float) -> Report | None: ...
+
+    @abstractmethod
+    def _measure_control(self, control: Control, size: float, arrived: float, now: float) -> None:
+        """`size` is in data frames."""
+
+    @abstractmethod
+    def _set_budget(self, now: float) -> None: ...
+
+
+class ChildEnd(LinkEnd):
+    """The end at which data arrives."""
+
+    def __init__(
+        self, port: Port, link: LinkState, frame_size: int, now: float, phase: float
+    ) -> None:
+        self._allowance, self._allowed_at = link.reverse.rate, now
+        """What the reverse direction is hoped to carry, which only sending more can show."""
+        super().__init__(port, link, frame_size, now, phase)
+        self._agreement = Agreement(port.capacity)
+        self._planned = replace(link.reverse)
+        """What a parent means when its frames carry no report."""
+        self._control_since = 0.0
+        self._last_sent = self._last_report = -math.inf
+        self._told_trouble = False
+
+    @property
+    def capacity(self) -> float:
+        """The rate that the negotiation should work with."""
+        return self._agreement.capacity
+
+    def receive_data(self, data: Data, arrived: float, now: float) -> None:
+        link, forward, sent = self.link, self._incoming, data.stamp / TICKS
+        step = _step(data.sequence, link.sequence, SEQUENCES)
+        if step > FURTHEST_STEP or (step <= 0 and sent > self._last_sent):
+            self._rate_meter.forget()  # the parent has restarted
+            link.sequence, step = data.sequence - 1, 1
+        self._delay_meter.paced(sent, arrived, step + self._control_since if step > 0 else step)
+        gap = 1 / forward.rate
+        queued = forward.queueing > 2.5 * gap + 3 * forward.spread
+        if not queued:  # what a long queue drops is not the link's loss
+            self._loss_meter.observe(step)
+        if step <= 0:
+            return
+        self._rate_meter.observe(sent, arrived, step + self._control_since, step)
+        spacing = max(gap, (sent - self._last_sent) / step)
+        link.sequence, self._last_sent, self._control_since = link.sequence + step, sent, 0.0
+        self._rate_meter.age(now)
+        self._review(now)
+        run = forward.longest_run
+        waited = forward.queueing > 1.5 * gap + forward.spread + BURST_TIME and not data.probing
+        if forward.restless or waited or step - 1 > run or self._told_trouble:
+            self.channel.report_at(max(now, self._last_report + REPORT_GAP))
+        else:
+            # If nothing more comes, the parent has to hear of it before it has filled the queue.
+            self.channel.report_at(now + (run + 2) * spacing + forward.spread + BURST_TIME, True)
+
+    def assume(self, capacity: float, loss: float) -> None:
+        """Take values that are known for certain."""
+        self._rate_meter.assume(capacity)
+        self._incoming.loss, self._agreement = loss, Agreement(capacity)
+        self._loss_meter = LossMeter(self._incoming)
+
+    def _review(self, now: float) -> None:
+        meter, rate = self._rate_meter, self._incoming.rate
+        if self._incoming.restless or rate != self.capacity:
+            self._agreement.review(rate, meter.changed_at, meter.confirmed, now)
+
+    def _report(self, count: int, now: float) -> Report:
+        forward, ceiling = self._incoming, self._rate_meter.ceiling(now)
+        self._last_report = now
+        self._told_trouble = ceiling < forward.rate
+        return self._describe_incoming(count, ceiling)
+
+    def _measure_control(self, control: Control, size: float, arrived: float, now: float) -> None:
+        self._control_since += size
+        self._review(now)
+
+    def _hear(self, report: Report | None, sent: float, now: float) -> None:
+        told, before = report or self._planned, self._outgoing
+        if told.queueing > REVERSE_QUEUE + told.jitter * 2:
+            self._allowance = told.rate / 2
+        elif told.rate != before.rate or self._allowance < told.rate:
+            self._allowance = told.rate
+        self._believe(told)
+
+    def _set_budget(self, now: float) -> None:
+        if self.channel.take_throttled():
+            self._allowance *= REVERSE_GROWTH ** min(now - self._allowed_at, 1.0)
+        self._allowed_at = now
+        self.channel.budget.set_rate(REVERSE_SHARE * self._allowance, now)
+
+
+class ParentEnd(LinkEnd):
+    """The end from which data leaves."""
+
+    def __init__(
+        self, port: Port, link: LinkState, frame_size: int, now: float, phase: float
+    ) -> None:
+        super().__init__(port, link, frame_size, now, phase)
+        self.pacer, self.prober = Pacer(link), Prober(link, port.queue)
+        self._planned: Direction | None = replace(link.reverse)
+        """What the child believes of the reverse direction, until it first has to be corrected."""
+        self._count: int | None = None
+        self._last_size = 0.0
+        self._last_report = -math.inf
+
+    def forget(self) -> None:
+        super().forget()
+        self.pacer.forget()
+        self._count = None
+
+    def _report(self, count: int, now: float) -> Report | None:
+        if self._planned:
+            return None
+        self._last_report = now
+        return self._describe_incoming(count, self._incoming.rate)
+
+    def _measure_control(self, control: Control, size: float, arrived: float, now: float) -> None:
+        if control.report is None:
+            return
+        reverse, sent, count = self._incoming, control.stamp / TICKS, control.report.number
+        step = 1 if self._count is None else _step(count, self._count, COUNTS)
+        if step <= 0 and self.channel.is_newest(control):
+            step = 1  # the child has restarted
+        self._delay_meter.paced(sent, arrived, step * self._last_size)
+        self._loss_meter.observe(step)
+        if step > 0:
+            self._rate_meter.observe(sent, arrived, step * self._last_size, step)
+            self._count, self._last_size = count, size
+        queued = reverse.queueing > REVERSE_QUEUE + reverse.spread
+        if self._planned and (queued or self._differs(self._planned)):
+            self._planned = None
+        if queued:
+            self.channel.report_at(max(now, self._last_report + 2 * REVERSE_QUEUE))
+
+    def _differs(self, planned: Direction) -> bool:
+        reverse = self._incoming
+        slack = planned.spread + BURST_TIME / 4
+        longer = abs(reverse.delay - planned.delay) > slack or reverse.jitter > slack
+        return longer or (reverse.rate, reverse.loss) != (planned.rate, planned.loss)
+
+    def _hear(self, report: Report | None, sent: float, now: float) -> None:
+        if report:
+            self._believe(report)
+            self.pacer.hear(report.sequence, sent - report.delay, now)
+
+    def _set_budget(self, now: float) -> None:
+        self.channel.budget.set_rate(FORWARD_SHARE * self._outgoing.rate, now)

@@ -1,0 +1,72 @@
+"""The loss rate of one direction, from gaps in the frames' numbers."""
+
+import math
+from collections import deque
+
+from node_agent.protocol.link.state import Direction
+
+CHUNK, CHUNKS = 16, 64
+"""Loss is judged after each chunk of frames, over the last 2, 4, ... chunks."""
+EVIDENCE, EVIDENCE_OF_RETURN, EVIDENCE_OF_ERROR = 16.0, 5.0, 3.0
+"""Log-likelihood ratios that show a new loss rate, the return of the original one, and that a new
+rate was misjudged from too few frames."""
+MIN_CHANGE = 0.03
+"""A smaller change moves no rate enough to be worth a negotiation."""
+
+
+def _divergence(seen: float, expected: float) -> float:
+    """What each frame adds to the log-likelihood ratio, on average (Kullback-Leibler)."""
+    expected = min(max(expected, 0.01), 0.99)
+    pairs = ((seen, expected), (1 - seen, 1 - expected))
+    return sum(p * math.log(p / q) for p, q in pairs if p > 0)
+
+
+class LossMeter:
+    """Keeps `loss` of a direction, and leaves it alone until there is strong evidence."""
+
+    def __init__(self, direction: Direction) -> None:
+        self._direction = direction
+        self._original = direction.loss
+        self._sent = self._received = 0
+        self._last_outage = -CHUNK
+        self._chunks: deque[int] = deque(maxlen=CHUNKS + 1)
+        self._is_rough = False
+
+    def observe(self, step: int) -> None:
+        """Take a frame whose number is `step` above the highest so far."""
+        if step > 2 and step - 1 > self._direction.longest_run:
+            # One long gap is an outage. One after another, they are heavy loss.
+            alone, self._last_outage = self._received - self._last_outage >= CHUNK, self._received
+            step = 1 if alone else step
+        self._sent += max(step, 0)
+        self._received += 1
+        if self._received % CHUNK == 0:
+            self._chunks.append(self._sent)
+            self._judge()
+
+    def _judge(self) -> None:
+        direction, chunks = self._direction, self._chunks
+        reordered = math.ceil(2 * direction.jitter * min(direction.rate, 1e6))
+        span = 2
+        while span < len(chunks):
+            sent = max(chunks[-1] - chunks[-1 - span], span * CHUNK)
+            seen = 1 - span * CHUNK / sent
+            # Losses that come in bursts are fewer independent trials.
+            trials = sent / (2 * direction.burst - 1)
+            against_belief = trials * _divergence(seen, direction.loss)
+            against_original = trials * _divergence(seen, self._original)
+            differs = abs(seen - direction.loss) > MIN_CHANGE + 2 * reordered / sent
+            is_all_since = self._is_rough and span == len(chunks) - 1
+            if against_original < 2 and against_belief - against_original > EVIDENCE_OF_RETURN:
+                self._believe(self._original)
+            elif differs and against_belief > EVIDENCE:
+                self._believe(seen)
+            elif differs and is_all_since and against_belief > EVIDENCE_OF_ERROR:
+                direction.loss = seen
+            span *= 2
+        self._is_rough &= len(chunks) <= CHUNKS
+
+    def _believe(self, loss: float) -> None:
+        self._direction.loss, self._is_rough = loss, loss != self._original
+        self._chunks.clear()
+        self._chunks.append(self._sent)

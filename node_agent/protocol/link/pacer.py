@@ -1,0 +1,148 @@
+"""When data frames may leave on one link.
+
+Slots are spaced by the scheme's rate, and held back by a model of the link's queue. The child's
+reports correct that model:
+
+- On a calm link the sender aims at no queue at all, and pauses until one that has built up is gone.
+- On a restless link it keeps a queue of about one frame, as Copa does. The link is then never idle,
+  so the child sees every change of its rate at once, upwards too.
+- When frames are overdue, the link has slowed by an unknown amount or is out. Single frames are
+  sent at growing intervals until one gets through.
+"""
+
+import math
+from collections import deque
+from itertools import islice
+
+from node_agent.protocol.frames import SEQUENCES
+from node_agent.protocol.link.state import BURST_TIME, NOISE, LinkState
+
+CATCH_UP = 0.02
+"""A node that woke late makes up for this many seconds at most, or for two slots."""
+STANDING = 1.25
+"""Frame times that a frame should wait on a restless link: just over one, so that each frame
+joins the queue before the one ahead has left it."""
+LONGEST_HOLD = 1.0
+"""Seconds between single frames, at most, while earlier ones are overdue."""
+LONGEST_PAUSE = 5
+"""Frame times that a slow link is left without a frame, at most: just more than after a probe."""
+REMEMBERED = 4096
+"""Frames whose times are kept. A report on an older one is ignored."""
+
+
+class Pacer:
+    def __init__(self, link: LinkState) -> None:
+        self._link, self._forward = link, link.forward
+        self._interval = 0.0
+        self._next = math.inf
+        """The next slot, by the scheme's rate alone."""
+        self._free = -math.inf
+        """When the link will have carried all that was sent."""
+        self._lead = 0.0
+        """Seconds that a frame is meant to wait in the queue."""
+        self._hold = 0.0
+        """The interval between single frames, or 0 while none is overdue."""
+        self._sent: deque[float] = deque(maxlen=REMEMBERED)
+        self._acknowledged = -1
+        self.due = math.inf
+        """The time of the next slot."""
+
+    @property
+    def idle(self) -> bool:
+        return self._next == math.inf
+
+    @property
+    def held(self) -> bool:
+        return self._hold > 0
+
+    def set_rate(self, rate: float, now: float, phase: float) -> None:
+        """An idle link takes its first slot after `phase` of an interval."""
+        if rate <= 0:
+            self._next = self.due = math.inf
+            return
+        self._interval = 1 / rate
+        if self.idle:
+            self._next = now + phase * self._spacing()
+        else:
+            self._next = min(self._next, now + self._spacing())
+        self._plan()
+
+    def take_slot(self, now: float) -> None:
+        """Number the frame that is about to be sent, and account for it."""
+        slot = now if self.idle else self._slot(now)
+        self._free = max(self._free, slot) + 1 / self._forward.rate
+        self._next = max(self._next, slot + self._interval)
+        self._hold = min(2 * self._hold, max(self._hold, LONGEST_HOLD))
+        self._link.sequence += 1
+        self._sent.append(now)
+        self._plan()
+
+    def pass_slot(self, now: float, idle: bool) -> None:
+        """Leave a slot empty. The link stays free."""
+        self._next = math.inf if idle else self._slot(now) + self._spacing()
+        self._plan()
+
+    def charge(self, frames: float) -> None:
+        """Account for a control frame, which shares the link."""
+        self._free += frames / self._forward.rate
+        self._plan()
+
+    def forget(self) -> None:
+        """The link has been away, and so has whatever was sent on it."""
+        self._sent.clear()
+        self._hold, self._free = 0.0, -math.inf
+        self._plan()
+
+    def hear(self, sequence: int, as_of: float, now: float) -> None:
+        """Take a report: of the frames that had left the queue by `as_of`, `sequence` is the newest
+        that arrived. The link's state has the rest of that report already.
+        """
+        forward, sent = self._forward, self._sent
+        gap = 1 / forward.rate
+        later = (self._link.sequence - sequence) % SEQUENCES
+        if later > len(sent):
+            return  # one end has restarted
+        times = [*islice(reversed(sent), later + 1)][::-1]
+        free = times.pop(0) + forward.queueing + gap if later < len(sent) else -math.inf
+        overdue = 0
+        for time in times:
+            free = max(free, time) + gap
+            overdue += free - gap + forward.spread + BURST_TIME < as_of
+        moved, self._acknowledged = sequence != self._acknowledged, sequence
+        if overdue <= forward.longest_run:
+            self._hold = 0.0
+        elif moved or not self._hold:
+            self._hold = self._link.round_trip + 2 * (gap + BURST_TIME)
+        self._lead = self._wanted_lead()
+        # On a calm link the model is better than any one report, which jitter blurs.
+        if forward.restless or abs(free - self._free) > 1.5 * gap + forward.spread + BURST_TIME:
+            self._free = free
+        if self.due > now:
+            self._next = max(self._next, now)
+        self._plan()
+
+    def _wanted_lead(self) -> float:
+        forward = self._forward
+        if not forward.restless:
+            return 0.0
+        lead = STANDING / forward.rate + 2 * forward.spread
+        if forward.queueing <= forward.spread + NOISE:
+            # No queue formed, so there is room: send half as fast again for a round trip.
+            lead += self._link.round_trip / 2
+        return lead
+
+    def _plan(self) -> None:
+        allowed = self._free - self._lead
+        if self._sent:
+            # The model may be waiting for frames that a full queue has dropped. One more shows it.
+            longest = max(LONGEST_HOLD, LONGEST_PAUSE / self._forward.rate)
+            allowed = min(allowed, self._sent[-1] + longest)
+            if self._hold:
+                allowed = max(allowed, self._sent[-1] + self._hold)
+        self.due = max(self._next, allowed)
+
+    def _spacing(self) -> float:
+        return max(self._interval, 1 / self._forward.rate)
+
+    def _slot(self, now: float) -> float:
+        return max(self.due, now - max(CATCH_UP, 2 * self._spacing()))

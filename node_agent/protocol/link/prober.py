@@ -1,0 +1,96 @@
+"""When to send a few data frames back to back, to see whether a calm link has become faster.
+
+A probe is made of the next slots' own frames, sent early. That takes nothing from the stream if
+the sender has decoded what it is sending, since it could then make no better frames by waiting.
+Any other sender probes while the link is idle, with frames that nobody needs. Only a link that
+holds its sender back is probed at all.
+"""
+
+import math
+
+from node_agent.protocol.link.state import BURST_FRAMES, BURST_TIME, NOISE, LinkState
+
+EVERY = 1.5
+"""Seconds between probes."""
+IDLE_AFTER, ANYHOW_AFTER = 2, 3
+"""After so many intervals without a chance, probe in idle time, and then whatever it costs."""
+REST = 0.2
+"""Seconds without a frame after which a link counts as idle, and not as waiting for a packet."""
+EDGE = 2
+"""A generation's first and last frames keep their slots. Sent early, they would cut its delay."""
+FULL = 0.8
+"""A link is full if its sender uses this share of it."""
+
+
+class Prober:
+    def __init__(self, link: LinkState, queue: int) -> None:
+        self._link, self._forward, self._queue = link, link.forward, queue
+        self._original = self._fastest = link.forward.rate
+        self._last_probe, self._last_frame = math.inf, -math.inf
+        self._generation = -1
+        self._sent = self._streak = 0
+        """Frames of that generation, and frames in a row that have kept the link full."""
+        self._wanted_since = math.inf
+        """When the link first held its sender back, after a probe had become due."""
+
+    @property
+    def length(self) -> int:
+        """Frames in a probe: those that may pass at once, and enough more to time."""
+        forward = self._forward
+        # A link that has never changed needs only a hint. Any other is measured exactly.
+        span = (
+            5 * NOISE
+            if math.isclose(forward.rate, self._original, rel_tol=0.01)
+            else 1.5 * BURST_TIME
+        )
+        timed = max(2, math.ceil(forward.rate * (8 * forward.jitter + span)))
+        return int(max(BURST_FRAMES, BURST_TIME * forward.rate)) + min(timed, self._queue)
+
+    def is_due(self, wanted_rate: float, now: float) -> bool:
+        forward = self._forward
+        self._fastest = max(self._fastest, forward.rate)
+        if forward.restless or self._last_probe > now:
+            self.note_probe(now)  # a restless link is measured all the time
+        return wanted_rate >= FULL * forward.rate and now >= self._last_probe + self._every()
+
+    def fits(self, generation: int, decoded: bool, held: int, block: int, now: float) -> bool:
+        """Whether a probe that is due should begin with this slot.
+
+        The slot's session has `block` source packets, and the sender may have `decoded` it. Its
+        rank over all sessions is `held`.
+        """
+        sent, length = self._sent if generation == self._generation else 0, self.length
+        enough = min(length, block // 2)
+        slowed = self._forward.rate < FULL * self._fastest
+        streak = self._streak if self._is_in_a_row(now) else 0
+        if slowed or min(streak + 1, held - sent) >= enough:
+            self._wanted_since = min(self._wanted_since, now)
+        return (decoded and EDGE <= sent <= block - EDGE - length) or self.is_forced(now)
+
+    def is_forced(self, now: float) -> bool:
+        """Whether a probe is so overdue that it may repeat packets, or take their place."""
+        return now >= self._wanted_since + ANYHOW_AFTER * self._every()
+
+    def idle_time(self) -> float:
+        """When to probe if nothing more is sent."""
+        if self._wanted_since == math.inf:
+            return math.inf
+        rested = self._last_frame + REST + 2 * self._link.round_trip
+        return max(rested, self._last_probe + IDLE_AFTER * self._every())
+
+    def ends_by(self, time: float, now: float) -> bool:
+        return now + (self.length + 1) / self._forward.rate < time
+
+    def note_frame(self, generation: int, now: float) -> None:
+        self._streak, self._last_frame = self._streak + 1 if self._is_in_a_row(now) else 1, now
+        self._sent = self._sent + 1 if generation == self._generation else 1
+        self._generation = generation
+
+    def note_probe(self, now: float) -> None:
+        self._last_probe, self._wanted_since = now, math.inf
+
+    def _is_in_a_row(self, now: float) -> bool:
+        return FULL * (now - self._last_frame) <= 1 / self._forward.rate + NOISE
+
+    def _every(self) -> float:
+        return max(EVERY, self.length / self._forward.rate)

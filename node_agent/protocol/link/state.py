@@ -1,0 +1,72 @@
+"""What one end believes about a link right now. Meters and reports keep it up to date."""
+
+import math
+from dataclasses import dataclass
+
+from node_agent.plan import Port
+
+BURST_FRAMES, BURST_TIME = 2, 0.02
+"""A link that has rested may pass this much at once, whichever is more, as token buckets do."""
+NOISE = 0.001
+"""Seconds by which a real host's clock readings scatter, even on a link without jitter."""
+UNLIKELY = 1e-4
+"""A run of losses that is rarer than this is taken for a queue or an outage."""
+
+
+@dataclass
+class Direction:
+    """One direction of a link. Times are in seconds, and the `rate` is in data frames a second.
+
+    `delay` is the least that frames have taken lately, and they take up to twice `jitter` more.
+    `queueing` is how much longer than `delay` the newest frame took. `restless` says that the rate
+    has changed in the last few seconds. `burst` is the plan's mean length of a run of losses.
+    """
+
+    rate: float
+    loss: float
+    delay: float
+    jitter: float
+    burst: float = 1.0
+    queueing: float = 0.0
+    restless: bool = False
+
+    @property
+    def spread(self) -> float:
+        """The most by which the delays of two frames differ when neither has queued."""
+        return 2 * self.jitter + NOISE
+
+    @property
+    def longest_run(self) -> int:
+        """The most frames in a row whose absence the loss rate explains."""
+        # Never below 1%: a link that has lost nothing so far may begin to.
+        goes_on = min(max(self.loss, 1 - 1 / self.burst, 0.01), 0.99)
+        return int(math.log(UNLIKELY) / math.log(goes_on) + 1e-9)
+
+
+@dataclass
+class LinkState:
+    """`forward` runs from parent to child. `sequence` numbers the link's newest data frame: the
+    one sent at the parent's end, and the one received at the child's. It is -1 before the first.
+    """
+
+    forward: Direction
+    reverse: Direction
+    sequence: int = -1
+
+    @classmethod
+    def at_start(cls, port: Port) -> "LinkState":
+        back = port.round_trip / 2 if port.reverse_delay is None else port.reverse_delay
+        forward, reverse = (
+            Direction(rate, loss, max(0.0, delay - port.jitter), port.jitter, port.burst)
+            for rate, loss, delay in (
+                (port.capacity, port.loss, port.round_trip - back),
+                (port.reverse_capacity or math.inf, port.reverse_loss, back),
+            )
+        )
+        return cls(forward, reverse)
+
+    @property
+    def round_trip(self) -> float:
+        """Seconds that an answer takes at most, if nothing queues."""
+        forward, reverse = self.forward, self.reverse
+        return forward.delay + reverse.delay + 2 * (forward.jitter + reverse.jitter)

@@ -1,0 +1,101 @@
+"""The data path of `adaptive`: children say what they lack, and every slot goes to the best use.
+
+For each generation in demand, a child reports how many viewers at or below it still wait for each
+session, and how much of it the child has (`asking`). A parent counts what it has sent since, and
+sends only what should still be news when it arrives (`supplying`). So feedback may be rare or late.
+"""
+
+import math
+from random import Random
+
+from node_agent.plan import NodePlan
+from node_agent.protocol.frames import Data
+from node_agent.protocol.negotiation import Negotiation
+from node_agent.protocol.playback import Playback
+from node_agent.schemes.base import Choice, Forwarder
+from node_agent.schemes.demand.asking import Asker, Weights
+from node_agent.schemes.demand.needs import unpack_needs
+from node_agent.schemes.demand.supplying import Supplier
+
+__all__ = ["DemandForwarder"]
+
+
+class DemandForwarder(Forwarder):
+    prompt = True
+    timed_from_request = True
+
+    def __init__(
+        self, plan: NodePlan, negotiation: Negotiation, playback: Playback, random: Random
+    ) -> None:
+        super().__init__(plan, negotiation, playback, random)
+        self._blocks = [session.block_size for session in plan.sessions]
+        self._asker = Asker(plan, negotiation, playback, random)
+        self._suppliers = {
+            port: Supplier(plan, negotiation.neighbours[port], playback, random)
+            for port in self.children
+        }
+
+    def hear(self, port: int, feedback: bytes) -> None:
+        self._suppliers[port].hear(unpack_needs(feedback, self._blocks))
+
+    def arrived(self, port: int, data: Data, innovative: bool, now: float) -> bool:
+        self._asker.note_frame(port, data, innovative, now)
+        self.received(port, innovative)
+        return True
+
+    def update(self, now: float) -> dict[int, tuple[bytes, bool]]:
+        for supplier in self._suppliers.values():
+            supplier.wake(now)
+        feedback = self._asker.feedback(self._wanted(now), now) if self.parents else {}
+        self.next_update = self._asker.next_feedback
+        for supplier in self._suppliers.values():
+            self.next_update = min(self.next_update, supplier.next_check)
+        return feedback
+
+    def rate(self, port: int) -> float:
+        link = self.negotiation.neighbours[port].link
+        return link.forward.rate if self._suppliers[port].busy else 0.0
+
+    def top_rate(self, port: int) -> float:
+        return math.inf if self._suppliers[port].busy else 0.0
+
+    def choose(self, port: int, now: float) -> Choice | None:
+        supplier = self._suppliers[port]
+        choice = supplier.choose(now)
+        self.next_update = min(self.next_update, supplier.next_check)
+        return choice
+
+    def _wanted(self, now: float) -> Weights:
+        """The node's own next two generations and its children's needs, less what it has decoded.
+
+        The second keeps the links busy while the first is on its way.
+        """
+        playback, prediction, wanted = self.playback, self.negotiation.prediction, {}
+        below = [each.needs for each in self._suppliers.values() if each.neighbour.up]
+        own = 0 if prediction is None else 2 if self.plan.timetable.kind == "video" else 1
+        pursuing = False
+        # One generation that is not open yet, so that demand has reached the source when it is.
+        for generation in range(playback.oldest, playback.horizon + 1):
+            weights = [0.0] * len(self._blocks)
+            for needs in below:
+                for session, need in (
+                    needs[generation].sessions.items() if generation in needs else ()
+                ):
+                    weights[session] += need.weight
+            if prediction and own and self._is_next(generation, pursuing, now):
+                own, pursuing = own - 1, True
+                weights = [weight + (prediction[1] >> s & 1) for s, weight in enumerate(weights)]
+            if buffer := playback.buffer(generation):
+                weights = [0.0 if not w or buffer.decodes(s) else w for s, w in enumerate(weights)]
+            if any(weights):
+                wanted[generation] = weights
+        return wanted
+
+    def _is_next(self, generation: int, pursuing: bool, now: float) -> bool:
+        playback = self.playback
+        if generation == playback.horizon:
+            return generation < self.plan.timetable.generations
+        # Whether to skip a generation is decided only once it is first in line.
+        return (
+            not playback.has_finished(generation) if pursuing else playback.pursues(generation, now)
+        )

@@ -1,0 +1,191 @@
+"""The child's side of `adaptive`: what to tell each parent, and when.
+
+A parent can work out most of what happens between two reports, so a report goes at once only when
+it cannot: a new need, a need that is met, a useless frame, or a loss that holds up a hurried
+generation. Other news waits until enough has gathered, or for a short lull.
+"""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from random import Random
+
+from node_agent.allocation.packet_types import sessions_in
+from node_agent.allocation.problem import Rates
+from node_agent.coding.buffer import GenerationBuffer
+from node_agent.plan import NodePlan
+from node_agent.protocol.frames import SEQUENCES, TICKS, Data
+from node_agent.protocol.negotiation import Negotiation
+from node_agent.protocol.playback import Playback
+from node_agent.schemes.demand.haste import is_hurried, lull
+from node_agent.schemes.demand.needs import GenerationNeed, Needs, SessionNeed, pack_needs
+
+SPARE_SHARE = 0.1
+"""How much a parent counts for what it could supply, beside what it is asked to."""
+STEP, HURRIED_STEP, LEAST_STEP = 0.5, 0.2, 4
+"""News of this share of a block is reported, but not of fewer packets than the last."""
+OVERLAP_UP, OVERLAP_DOWN = 0.2, 0.01
+"""What a useless frame adds to a parent's overlap, and a useful one takes off. They balance where
+one frame in twenty is useless."""
+MIXED = -1
+"""Stands for a session where packets of several are counted."""
+
+Weights = dict[int, list[float]]
+"""Waiting viewers, by generation and then session."""
+
+
+@dataclass
+class _Parent:
+    asked: Weights = field(default_factory=dict)
+    """What it was last told."""
+    told_at: float = -math.inf
+    sequence: int = -1
+    untold: int = 0
+    """Packets that have come since, from any parent, of what it was asked for."""
+    due: float = math.inf
+    overlap: float = 0.5
+    supplied: Counter[tuple[int, int]] = field(default_factory=Counter)
+    """Its innovative packets, by generation and session."""
+
+
+class Asker:
+    def __init__(
+        self, plan: NodePlan, negotiation: Negotiation, playback: Playback, random: Random
+    ) -> None:
+        self._negotiation, self._playback, self._random = negotiation, playback, random
+        self._timetable, self._lull = plan.timetable, lull(plan.timetable)
+        self._blocks = [session.block_size for session in plan.sessions]
+        self._parents = {
+            index: _Parent() for index, port in enumerate(plan.ports) if port.to_parent
+        }
+        self._recent = {port: [0.0] * len(self._blocks) for port in self._parents}
+        """Each parent's innovative packets by session, fading over about one block."""
+        self._planned: dict[int, list[float]] = {}
+        self._planned_version = -1
+
+    @property
+    def next_feedback(self) -> float:
+        return min((parent.due for parent in self._parents.values()), default=math.inf)
+
+    def note_frame(self, port: int, data: Data, innovative: bool, now: float) -> None:
+        parent, link = self._parents[port], self._negotiation.neighbours[port].link
+        generation, sessions = data.generation, sessions_in(data.packet_type)
+        hurried = is_hurried(self._timetable, self._playback.deadline(generation) - now, link)
+        after_loss, parent.sequence = link.sequence > parent.sequence + 1, link.sequence
+        parent.due = min(parent.due, now if after_loss and hurried else now + self._lull)
+        if innovative:
+            parent.overlap = max(0.0, parent.overlap - OVERLAP_DOWN)
+            parent.supplied[generation, sessions[0] if len(sessions) == 1 else MIXED] += 1
+            for session in sessions:
+                self._count(port, session)
+            self._spread_news(generation, sessions, hurried, now)
+        elif not data.probing:
+            buffer = self._playback.buffer(generation)
+            if buffer and not all(map(buffer.decodes, sessions)):
+                parent.overlap = min(1.0, parent.overlap + OVERLAP_UP)
+            # Frames that left before the last report arrived say nothing about it.
+            if data.stamp / TICKS > parent.told_at + link.reverse.delay + link.reverse.spread:
+                parent.due = now
+
+    def feedback(self, wanted: Weights, now: float) -> dict[int, tuple[bytes, bool]]:
+        """The reports that are due, each with whether it has to be acknowledged."""
+        feedback = {}
+        for port, shares in self._planned_shares().items():
+            parent, asked = self._parents[port], _part_of(wanted, shares)
+            is_new = False
+            if asked != parent.asked:
+                needed, before = _needed(asked), _needed(parent.asked)
+                is_new = not needed <= before
+                parent.due = min(parent.due, now if needed != before else now + self._lull)
+            if parent.due <= now:
+                parent.asked, parent.told_at, parent.untold, parent.due = asked, now, 0, math.inf
+                # Any other report, if lost, costs one useless frame, which brings a new one.
+                feedback[port] = (pack_needs(self._needs(port)), is_new)
+        return feedback
+
+    def _count(self, port: int, session: int) -> None:
+        for recent in self._recent.values():
+            recent[session] *= 1 - 1 / max(self._blocks[session], 2 * LEAST_STEP)
+        self._recent[port][session] += 1
+
+    def _spread_news(self, generation: int, sessions: list[int], hurried: bool, now: float) -> None:
+        step = max(LEAST_STEP, (HURRIED_STEP if hurried else STEP) * self._blocks[sessions[0]])
+        for parent in self._parents.values():
+            weights = parent.asked.get(generation)
+            if weights and any(weights[session] for session in sessions):
+                parent.untold += 1
+                parent.due = min(parent.due, now if parent.untold >= step else now + self._lull)
+
+    def _needs(self, port: int) -> Needs:
+        parent = self._parents[port]
+        for key in [key for key in parent.supplied if key[0] < self._playback.oldest]:
+            del parent.supplied[key]
+        generations = {
+            generation: self._need(port, generation, self._playback.buffer(generation))
+            for generation in parent.asked
+        }
+        return Needs(parent.sequence % SEQUENCES, parent.overlap, generations)
+
+    def _need(self, port: int, generation: int, buffer: GenerationBuffer | None) -> GenerationNeed:
+        parent, blocks = self._parents[port], self._blocks
+        ranks = [buffer.rank(1 << session) if buffer else 0 for session in range(len(blocks))]
+        mixed = buffer.rank((1 << len(blocks)) - 1) - sum(ranks) if buffer else 0
+        sessions = {
+            s: SessionNeed(weight, ranks[s], parent.supplied[generation, s], self._share(port, s))
+            for s, weight in enumerate(parent.asked[generation])
+            if weight
+        }
+        mixed_supplied = parent.supplied[generation, MIXED]
+        # Where this parent brought all that there is, counting is exact and a witness needless.
+        if mixed:
+            shared = [s for s, rank in enumerate(ranks) if rank < blocks[s]]
+        else:
+            shared = [s for s, need in sessions.items() if need.rank > need.supplied]
+        witness = {}
+        if buffer and shared and sum(ranks) + mixed > mixed_supplied * bool(mixed):
+            whole = buffer.witness(self._random)
+            witness = {s: whole[sum(blocks[:s]) : sum(blocks[: s + 1])] for s in shared}
+        return GenerationNeed(sessions, mixed, mixed_supplied, witness)
+
+    def _share(self, port: int, session: int) -> float:
+        """The plan counts for one packet, so it decides only until packets come."""
+        neighbours, planned = self._negotiation.neighbours, self._planned[port][session]
+        recent = sum(each[session] for other, each in self._recent.items() if neighbours[other].up)
+        return min(1.0, (self._recent[port][session] + planned) / (recent + 1))
+
+    def _planned_shares(self) -> dict[int, list[float]]:
+        """Each parent's part in each session's supply, so that no viewer is counted twice above."""
+        if self._planned_version != self._negotiation.version:
+            self._planned_version = self._negotiation.version
+            supply = {port: self._supply(port) for port in self._parents}
+            sums = [sum(column) or 1.0 for column in zip(*supply.values(), strict=True)]
+            self._planned = {
+                port: [part / whole for part, whole in zip(own, sums, strict=True)]
+                for port, own in supply.items()
+            }
+        return self._planned
+
+    def _supply(self, port: int) -> list[float]:
+        parent = self._negotiation.neighbours[port]
+        has = parent.offer.has if parent.up and parent.offer else {}
+        asked = self._negotiation.inflow.get(port, {})
+        return [
+            _containing(asked, s) + SPARE_SHARE * min(parent.goodput, _containing(has, s))
+            for s in range(len(self._blocks))
+        ]
+
+
+def _part_of(wanted: Weights, shares: list[float]) -> Weights:
+    parts = {
+        generation: [weight * share for weight, share in zip(weights, shares, strict=True)]
+        for generation, weights in wanted.items()
+    }
+    return {generation: weights for generation, weights in parts.items() if any(weights)}
+
+
+def _needed(asked: Weights) -> set[tuple[int, int]]:
+    return {(g, s) for g, weights in asked.items() for s, weight in enumerate(weights) if weight}
+
+
+def _containing(rates: Rates, session: int) -> float:
+    return sum(rate for packet_type, rate in rates.items() if packet_type >> session & 1)

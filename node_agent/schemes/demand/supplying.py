@@ -1,0 +1,200 @@
+"""The parent's side of `adaptive`: what to put in each slot to one child.
+
+A slot goes to the earliest generation, and there to the session that frees the most viewers for
+each packet still missing. Where the negotiation chose to mix, its rates share the link instead.
+
+The child's last report, less the frames sent since, says how many more would be news. A parent
+keeps to its usual share of those, as the other parents are sending too. Only for a hurried
+generation does it go on with frames that may well be useless.
+"""
+
+import math
+from collections import Counter, deque
+from random import Random
+from typing import NamedTuple
+
+from node_agent.allocation.packet_types import sessions_in
+from node_agent.allocation.problem import PacketType, Rates
+from node_agent.coding.buffer import GenerationBuffer
+from node_agent.plan import NodePlan
+from node_agent.protocol.frames import SEQUENCES
+from node_agent.protocol.link.state import NOISE
+from node_agent.protocol.negotiation import Neighbour
+from node_agent.protocol.playback import Playback
+from node_agent.schemes.base import Choice, next_in_turn
+from node_agent.schemes.demand.haste import is_hurried, lull
+from node_agent.schemes.demand.needs import GenerationNeed, Needs
+
+CAUTION, HURRIED_CAUTION = 0.5, 1.3
+"""Standard deviations of loss that are made up for in advance. They send a frame that has three
+chances in ten of being needed, or one in ten."""
+FEEDBACK_BYTES = 150
+"""About what a report takes of a thin reverse direction."""
+
+
+class _News(NamedTuple):
+    """How many packets of a type would be innovative, counted from the child's last report."""
+
+    likely: float
+    """With what the other parents are expected to bring meanwhile."""
+    most: int
+    finishes: bool
+    """Whether `most` is all that the child lacks."""
+
+
+class Supplier:
+    def __init__(
+        self, plan: NodePlan, neighbour: Neighbour, playback: Playback, random: Random
+    ) -> None:
+        self.neighbour, self._link = neighbour, neighbour.link
+        self._playback, self._random = playback, random
+        self._timetable, self._payload = plan.timetable, plan.payload
+        self._blocks = [session.block_size for session in plan.sessions]
+        self._is_source = plan.source_of is not None
+        self.needs: dict[int, GenerationNeed] = {}
+        self._overlap = 0.0
+        self._unreported: deque[tuple[int, Choice]] = deque()
+        """The frames sent since the child's last report, with their sequence numbers."""
+        self._flying: Counter[Choice] = Counter()
+        self._last_sent = -math.inf
+        self._overdue = False
+        self._credits: Rates = {}
+        self.busy = False
+        self.next_check = math.inf
+        """When the child should have answered the last frame."""
+
+    def hear(self, needs: Needs) -> None:
+        self.needs, self._overlap, self._overdue = needs.generations, needs.overlap, False
+        newest = self._link.sequence
+        reported = newest - (newest - needs.sequence) % SEQUENCES
+        while self._unreported and self._unreported[0][0] <= reported:
+            self._forget_oldest()
+
+    def wake(self, now: float) -> None:
+        """Something has changed, so there may be something to send."""
+        self.busy, self.next_check = bool(self.needs), math.inf
+        while self._unreported and self._unreported[0][1][0] < self._playback.oldest:
+            self._forget_oldest()
+        self._inject(now)
+
+    def choose(self, now: float) -> Choice | None:
+        more_to_come = self._inject(now)
+        choice, unanswered, patience, pressing = None, None, math.inf, False
+        for generation, need in self.needs.items():
+            if (buffer := self._playback.buffer(generation)) is None:
+                continue
+            time_left = self._playback.deadline(generation) - now
+            hurried = is_hurried(self._timetable, time_left, self._link)
+            news = {each: self._news(each, need, buffer) for each in self._types(need)}
+            news = {each: count for each, count in news.items() if count.most > 0}
+            if packet_type := self._pick(generation, need, news, hurried):
+                choice = generation, packet_type
+                break
+            for each, count in news.items():
+                if (wait := self._patience(count.finishes and hurried)) < patience:
+                    unanswered, patience, pressing = (
+                        (generation, each),
+                        wait,
+                        count.finishes and hurried,
+                    )
+        # The last frames, or the report on them, were lost. One more frame brings a new report.
+        # A hurried generation that lacks nothing else does not wait to see whether it did.
+        if choice is None and (now >= self._last_sent + patience or (pressing and self._overdue)):
+            choice, self._overdue = unanswered, True
+        if choice is None:
+            self.busy, self.next_check = more_to_come, self._last_sent + patience
+            return None
+        self._unreported.append((self._link.sequence + 1, choice))
+        self._flying[choice] += 1
+        self._last_sent = now
+        return choice
+
+    def _forget_oldest(self) -> None:
+        choice = self._unreported.popleft()[1]
+        self._flying[choice] -= 1
+        if not self._flying[choice]:
+            del self._flying[choice]
+
+    def _inject(self, now: float) -> bool:
+        """Keep a source to its rate U_s, which the published schemes do through their rates."""
+        return self._is_source and any(self._playback.inject(each, now) for each in self.needs)
+
+    def _rates(self) -> Rates:
+        return self.neighbour.request.rates if self.neighbour.request else {}
+
+    def _types(self, need: GenerationNeed) -> list[PacketType]:
+        """The sessions in demand, the most urgent first, and then the negotiated mixtures."""
+        costs = sorted(
+            (max(1, self._blocks[session] - each.rank) / each.weight, 1 << session)
+            for session, each in need.sessions.items()
+        )
+        plain = [packet_type for _, packet_type in costs]
+        return plain + [t for t in self._rates() if t.bit_count() > 1 and t & sum(plain)]
+
+    def _pick(
+        self, generation: int, need: GenerationNeed, news: dict[PacketType, _News], hurried: bool
+    ) -> PacketType | None:
+        useful = [t for t, n in news.items() if self._lacks(generation, t, n.likely, CAUTION)]
+        if hurried and not useful:
+            useful = [
+                t for t, n in news.items() if self._lacks(generation, t, n.most, HURRIED_CAUTION)
+            ]
+        wanted, rates = sum(1 << session for session in need.sessions), self._rates()
+        if any(each.bit_count() > 1 and each & wanted == each for each in rates):
+            if planned := {each: rate for each, rate in rates.items() if each in useful and rate}:
+                return next_in_turn(planned, self._credits)
+        return useful[0] if useful else None
+
+    def _lacks(self, generation: int, packet_type: PacketType, news: float, caution: float) -> bool:
+        """Whether the frames on their way may fall short of this much news."""
+        flying = sum(
+            count
+            for (number, each), count in self._flying.items()
+            if number == generation and each & packet_type
+        )
+        loss, burst = self._link.forward.loss, self._link.forward.burst
+        variance = flying * loss * (1 - loss) * (2 * burst - 1)
+        arriving = flying * (1 - loss) - caution * math.sqrt(variance)
+        return not flying or arriving < news - 0.5
+
+    def _news(self, packet_type: PacketType, need: GenerationNeed, held: GenerationBuffer) -> _News:
+        rank, sessions = held.rank(packet_type), sessions_in(packet_type)
+        if not rank or not self._passes_witness(packet_type, need, held):
+            return _News(0.0, 0, False)
+        parts = {
+            session: need.sessions[session] for session in sessions if session in need.sessions
+        }
+        share = sum(part.share for part in parts.values()) / len(parts)
+        supplied = sum(part.supplied for part in parts.values())
+        theirs = sum(part.rank for part in parts.values())
+        missing = sum(self._blocks[session] for session in parts) - theirs
+        if len(sessions) > 1:
+            supplied, theirs = supplied + need.mixed_supplied, theirs + need.mixed
+            missing -= need.mixed
+        elif need.mixed:
+            in_all = sum(self._blocks[s] - each.rank for s, each in need.sessions.items())
+            missing = min(missing, in_all - need.mixed)
+        missing, others = max(1, missing), max(0, theirs - supplied)
+        # A witness proves one packet of news, whatever the counts say.
+        most = min(missing, max(rank - supplied, bool(need.witness)))
+        overlap = self._overlap if share < 1 else 1.0
+        own = max(rank - supplied - overlap * others, rank - theirs)
+        likely = min(share * missing, own * share / (share + overlap * (1 - share) or 1.0))
+        return _News(likely, most, most == missing)
+
+    def _passes_witness(
+        self, packet_type: PacketType, need: GenerationNeed, held: GenerationBuffer
+    ) -> bool:
+        """False if the child's witness shows that it has all that the node has of this type."""
+        wanted = [session for session in sessions_in(packet_type) if session in need.sessions]
+        if not all(session in need.witness for session in wanted):
+            return True
+        parts = (need.witness.get(s) or bytes(size) for s, size in enumerate(self._blocks))
+        return held.can_help(packet_type, b"".join(parts))
+
+    def _patience(self, answered_at_once: bool) -> float:
+        """Seconds after the last frame by which a report on it should have come."""
+        link = self._link
+        crossing = link.round_trip + link.forward.queueing + link.reverse.queueing + NOISE
+        crossing += FEEDBACK_BYTES / (self._payload * link.reverse.rate) + 1 / link.forward.rate
+        return crossing if answered_at_once else crossing + 2 * lull(self._timetable)

@@ -1,0 +1,96 @@
+"""The data frames of one output link: the scheme chooses, the pacer times, and this makes them."""
+
+import math
+from random import Random
+
+from node_agent.allocation.packet_types import sessions_in
+from node_agent.coding.buffer import Layout
+from node_agent.protocol.frames import SEQUENCES, Data, pack_data, stamp_of
+from node_agent.protocol.link.ends import ParentEnd
+from node_agent.schemes.base import Choice, Forwarder
+
+
+class Sender:
+    def __init__(
+        self, port: int, end: ParentEnd, forwarder: Forwarder, layout: Layout, random: Random
+    ) -> None:
+        self._port, self._link, self._forwarder = port, end.link, forwarder
+        self._pacer, self._prober = end.pacer, end.prober
+        self._neighbour, self._playback = forwarder.negotiation.neighbours[port], forwarder.playback
+        self._layout, self._random = layout, random
+        self._rate = 0.0
+        self._last: tuple[Choice, bytes] | None = None
+        self._rested_at = math.inf
+
+    @property
+    def due(self) -> float:
+        """When `frames` next has something to do."""
+        return min(self._pacer.due, self._rested_at)
+
+    def pace(self, now: float) -> None:
+        """Ask the scheme for its rate again."""
+        forwarder, port, phase = self._forwarder, self._port, 0.0
+        rate = 0.0
+        if self._neighbour.up:
+            rate = forwarder.top_rate(port) if self._link.forward.restless else forwarder.rate(port)
+        if rate and self._pacer.idle:
+            # A source needs a whole slot to make a packet. Other slots fall where they may.
+            if forwarder.plan.source_of is not None:
+                phase = 1.0
+            elif not forwarder.prompt:
+                phase = self._random.random()
+        self._rate = rate
+        self._pacer.set_rate(rate, now, phase)
+
+    def frames(self, now: float) -> list[bytes]:
+        frames: list[bytes] = []
+        pacer, prober = self._pacer, self._prober
+        while pacer.due <= now:
+            if made := self._make(now):
+                probing = (
+                    not pacer.held and prober.is_due(self._rate, now) and self._fits(made, now)
+                )
+                frames += self._probe(made, now) if probing else [self._frame(made, False, now)]
+            else:
+                pacer.pass_slot(now, idle=not self._forwarder.rate(self._port))
+        if frames:
+            self._rested_at = prober.idle_time()
+        elif self._rested_at <= now:
+            self._rested_at = math.inf
+            rests = pacer.idle and self._neighbour.up
+            if self._last and rests and prober.ends_by(self._playback.next_timer, now):
+                frames += [self._frame(self._last, True, now) for _ in range(prober.length)]
+                prober.note_probe(now)
+        return frames
+
+    def _make(self, now: float) -> tuple[Choice, bytes] | None:
+        choice = self._forwarder.choose(self._port, now)
+        buffer = self._playback.buffer(choice[0]) if choice else None
+        packet = buffer.recode(choice[1], self._random) if choice and buffer else None
+        return (choice, packet) if choice and packet else None
+
+    def _fits(self, made: tuple[Choice, bytes], now: float) -> bool:
+        (generation, packet_type), layout = made[0], self._layout
+        buffer = self._playback.buffer(generation)
+        assert buffer
+        sessions = sessions_in(packet_type)
+        decoded = all(map(buffer.decodes, sessions))
+        block = min(layout.block_sizes[session] for session in sessions)
+        return self._prober.fits(generation, decoded, buffer.rank(layout.all_sessions), block, now)
+
+    def _probe(self, made: tuple[Choice, bytes], now: float) -> list[bytes]:
+        frames = [self._frame(made, True, now)]
+        for _ in range(self._prober.length - 1):
+            following = self._make(now)
+            if following is None and not self._prober.is_forced(now):
+                return frames
+            frames.append(self._frame(following or made, True, now))
+        self._prober.note_probe(now)
+        return frames
+
+    def _frame(self, made: tuple[Choice, bytes], probing: bool, now: float) -> bytes:
+        (generation, packet_type), packet = self._last = made
+        self._pacer.take_slot(now)
+        self._prober.note_frame(generation, now)
+        header = (packet_type, probing, self._link.sequence % SEQUENCES, generation, stamp_of(now))
+        return pack_data(Data(*header, self._layout.coefficients, packet))
