@@ -89,7 +89,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    default = ROOT.parent / "shared" / "reference" / "local-problems.json"
+    default = ROOT / "tests/data/reference/local-problems.json"
     parser.add_argument("--problems", type=Path, default=default, help="default: %(default)s")
     parser.add_argument("--every", type=int, default=1, metavar="N", help="take every Nth problem")
     parser.add_argument("--growth", action="store_true", help="time larger, generated problems")

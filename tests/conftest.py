@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 ROOT = Path(__file__).resolve().parent.parent
+CASES, REFERENCE = ROOT / "tests/data/cases", ROOT / "tests/data/reference"
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")
@@ -14,10 +15,10 @@ settings.load_profile("repeatable")
 
 @pytest.fixture(scope="session")
 def shared():
-    """Reference material that may lie beside the checkout, and is never shipped."""
+    """Clips and topologies of others, which may lie beside the checkout and are never shipped."""
     folder = ROOT.parent / "shared"
-    if not (folder / "cases").is_dir():
-        pytest.skip("the reference material in ../shared is not beside this checkout")
+    if not (folder / "clips").is_dir():
+        pytest.skip("the clips and topologies that may not be shipped are not in ../shared")
     return folder
 
 

@@ -17,6 +17,8 @@ STOPPED = 255
 MAX_RATE = 2.0**40
 SEQUENCES, COUNTS = 2**16, 2**8
 """Where the numbers of data frames, and of control frames, wrap."""
+LOSS_STEPS = 250
+"""A report's loss takes one byte, in which whole steps of 0.4% are exact."""
 MIN_REPORTED_RATE, MAX_REPORTED_TIME = 1e-6, 60_000.0
 """Slower than any link that a scenario can ask for, and near the largest 16-bit float."""
 
@@ -124,7 +126,6 @@ _REQUEST = struct.Struct("!IB?Bfff")
 _RATE = struct.Struct("!Bf")
 _REPORT = struct.Struct("!BHfBeee")
 _ANSWER, _DEAF, _REPORTED, _RESTLESS = 1, 2, 4, 8
-_LOSS_STEPS = 250
 _NO_WISH = 255
 _DATA_KIND = int(Kind.DATA)
 
@@ -182,16 +183,16 @@ def parse(frame: bytes) -> Data | Control:
 def _pack_report(report: Report) -> bytes:
     rate = max(report.rate, MIN_REPORTED_RATE) if report.rate < MAX_RATE / 2 else math.inf
     times = [min(time, MAX_REPORTED_TIME) for time in report[4:7]]
-    loss = round(report.loss * _LOSS_STEPS)
+    loss = round(report.loss * LOSS_STEPS)
     return _REPORT.pack(report.number % COUNTS, report.sequence, rate, loss, *times)
 
 
 def _unpack_report(body: bytes, at: int, restless: bool) -> Report:
     number, sequence, rate, loss, delay, jitter, queueing = _REPORT.unpack_from(body, at)
     times_fit = all(0 <= time <= MAX_REPORTED_TIME for time in (delay, jitter, queueing))
-    if not (times_fit and rate >= MIN_REPORTED_RATE / 2 and loss <= _LOSS_STEPS):
+    if not (times_fit and rate >= MIN_REPORTED_RATE / 2 and loss <= LOSS_STEPS):
         raise FrameError("malformed")
-    return Report(number, sequence, rate, loss / _LOSS_STEPS, delay, jitter, queueing, restless)
+    return Report(number, sequence, rate, loss / LOSS_STEPS, delay, jitter, queueing, restless)
 
 
 def _pack_message(message: Message | None) -> tuple[Kind, bytes]:

@@ -59,7 +59,8 @@ class Negotiation:
         self._plan, self._scheme, self._events = plan, scheme, events
         self.wants = plan.wants
         self.neighbours = [
-            Neighbour(port.capacity, port.loss, LinkState.at_start(port)) for port in plan.ports
+            Neighbour(port.capacity, port.loss, LinkState.at_start(port, plan.sessions))
+            for port in plan.ports
         ]
         self._fixed = [port.fixed_rates for port in plan.ports]
         self.inflow: dict[int, Rates] = {}
@@ -91,7 +92,8 @@ class Negotiation:
             neighbour.offer = message
         else:
             neighbour.request = message
-            neighbour.capacity, neighbour.loss = message.capacity, message.loss
+            neighbour.capacity = min(message.capacity, neighbour.link.most_believed)
+            neighbour.loss = message.loss
         if message.epoch > self._epoch:
             self._begin(message.epoch, now)
         else:

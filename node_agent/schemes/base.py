@@ -35,7 +35,7 @@ class Forwarder(ABC):
     timed_from_request: ClassVar[bool] = False
     """Whether the skipping rule times a generation from the request, or from its first packet."""
     next_update = math.inf
-    """A time at which `update` has to run even if nothing happens. Each `update` starts with none."""
+    """When `update` has to run even if nothing happens. It is cleared before each `update`."""
 
     def __init__(
         self, plan: NodePlan, negotiation: Negotiation, playback: Playback, random: Random

@@ -10,9 +10,12 @@ from scapy.fields import (
     BitField,
     ByteEnumField,
     ByteField,
+    ConditionalField,
+    Field,
     FieldLenField,
     IEEEFloatField,
     IntField,
+    PacketField,
     PacketListField,
     ShortField,
     XStrField,
@@ -62,13 +65,39 @@ def _bytes(name: str) -> Fields:
 
 def _control() -> Fields:
     return [
-        BitField("reserved", 0, 6),
+        BitField("reserved", 0, 4),
+        BitField("restless", 0, 1),
+        BitField("reported", 0, 1),
         BitField("deaf", 0, 1),
         BitField("answer", 0, 1),
         IntField("stamp", 0),
         IntField("rates_ack", 0),
         IntField("feedback_ack", 0),
     ]
+
+
+class _HalfField(Field[float, float]):
+    def __init__(self, name: str) -> None:
+        super().__init__(name, 0.0, "e")
+
+
+class NCReport(_Last):
+    """What the sender has measured of the direction that comes in to it. `loss` counts 250ths."""
+
+    fields_desc: ClassVar[Fields] = [
+        ByteField("number", 0),
+        ShortField("sequence", 0),
+        IEEEFloatField("rate", 1),
+        ByteField("loss", 0),
+        _HalfField("delay"),
+        _HalfField("jitter"),
+        _HalfField("queueing"),
+    ]
+
+
+def _report() -> Fields:
+    report = PacketField("report", NCReport(), NCReport)
+    return [ConditionalField(report, lambda layer: layer.reported)]
 
 
 class NC(Packet):
@@ -91,7 +120,7 @@ class NCData(_Last):
 
 
 class NCStatus(_Last):
-    fields_desc: ClassVar[Fields] = _control()
+    fields_desc: ClassVar[Fields] = [*_control(), *_report()]
 
 
 class NCOffer(_Last):
@@ -101,6 +130,7 @@ class NCOffer(_Last):
         ByteField("rounds", 0),
         *_rates("has"),
         *_bytes("note"),
+        *_report(),
     ]
 
 
@@ -117,11 +147,12 @@ class NCRequest(_Last):
         *_rates("from_others"),
         *_rates("rates"),
         *_bytes("note"),
+        *_report(),
     ]
 
 
 class NCFeedback(_Last):
-    fields_desc: ClassVar[Fields] = [*_control(), *_bytes("body")]
+    fields_desc: ClassVar[Fields] = [*_control(), *_bytes("body"), *_report()]
 
 
 class NCSchedule(_Last):

@@ -43,6 +43,14 @@ def _words(message: Message) -> Iterator[str]:
     elif kind != "status":
         yield from _negotiation(message)
     yield from (flag for flag in ("probing", "answer", "deaf") if message.get(flag))
+    if report := message.get("report"):
+        yield _report(report)
+
+
+def _report(report: Message) -> str:
+    rate = "unshaped" if report["rate"] is None else f"{report['rate']:.1f}/s"
+    times = f"delay {report['delay'] * 1000:.1f} ms, queue {report['queueing'] * 1000:.1f} ms"
+    return f"measures {rate}, loss {report['loss']:.1%}, {times}{', restless' * report['restless']}"
 
 
 def _negotiation(message: Message) -> Iterator[str]:

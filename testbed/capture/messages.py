@@ -1,10 +1,11 @@
 """One captured frame as plain values, read through the Scapy layers."""
 
+import math
 from typing import Any
 
 from scapy.packet import Packet
 
-from node_agent.protocol.frames import TICKS, Data, FrameError, Kind, parse
+from node_agent.protocol.frames import LOSS_STEPS, TICKS, Data, FrameError, Kind, parse
 from node_agent.protocol.sizes import ETHERNET_HEADER
 from testbed.capture.files import Record
 from testbed.capture.layers import CHILD, LAYERS, NO_WISH, PARENT, NCSchedule
@@ -15,6 +16,7 @@ Message = dict[str, Any]
 _SENDERS = {PARENT: "parent", CHILD: "child"}
 _FLAGS = ("probing", "answer", "deaf", "ready")
 _STAMPS = ("stamp", "rates_ack", "feedback_ack", "epoch")
+_LEFT_OUT = ("reserved", "coded", "reported", "restless", "report")
 _SCHEDULE_BYTES = 8
 
 
@@ -24,10 +26,12 @@ def describe(record: Record, sessions: Sessions) -> Message:
         return {"from": None, "kind": "unreadable", "reason": reason}
     kind = Kind(frame[ETHERNET_HEADER + 1])
     layer = LAYERS[kind](frame[ETHERNET_HEADER + 2 :])
-    message = {"from": _SENDERS.get(frame[6:12].hex(":")), "kind": kind.name.lower()}
+    message: Message = {"from": _SENDERS.get(frame[6:12].hex(":")), "kind": kind.name.lower()}
     for name, value in layer.fields.items():
-        if name not in ("reserved", "coded") and not name.endswith(("_count", "_length")):
+        if name not in _LEFT_OUT and not name.endswith(("_count", "_length")):
             message[name] = _plain(name, value, sessions)
+    if kind != Kind.DATA and layer.reported:
+        message["report"] = _report(layer)
     if kind == Kind.FEEDBACK:
         message |= _schedule(layer, sessions)
     return message
@@ -61,6 +65,13 @@ def _plain(name: str, value: Any, sessions: Sessions) -> Any:
     if isinstance(value, list):
         return {sessions.type_name(each.packet_type): each.rate for each in value}
     return value.hex() if isinstance(value, bytes) else value
+
+
+def _report(control: Packet) -> Message:
+    report = dict(control.report.fields)
+    rate = report["rate"] if math.isfinite(report["rate"]) else None
+    loss = report["loss"] / LOSS_STEPS
+    return report | {"rate": rate, "loss": loss, "restless": bool(control.restless)}
 
 
 def _schedule(feedback: Packet, sessions: Sessions) -> Message:

@@ -4,7 +4,7 @@
 
 local ETHERTYPE, VERSION = 0x88b5, 1
 local KINDS = { "Data", "Status", "Offer", "Request", "Feedback" }
-local STOPPED, NO_WISH = 255, 255
+local STOPPED, NO_WISH, LOSS_STEPS = 255, 255, 250
 
 local nc = Proto("nctb", "nc-testbed")
 
@@ -20,6 +20,15 @@ local fields = {
     coded = ProtoField.bytes("nctb.coded", "Coded payload"),
     answer = ProtoField.bool("nctb.answer", "Answer wanted", 8, nil, 0x01),
     deaf = ProtoField.bool("nctb.deaf", "Sender hears nothing", 8, nil, 0x02),
+    reported = ProtoField.bool("nctb.reported", "A report follows", 8, nil, 0x04),
+    restless = ProtoField.bool("nctb.restless", "The rate has been changing", 8, nil, 0x08),
+    report_number = ProtoField.uint8("nctb.report.number", "Control frame number"),
+    report_sequence = ProtoField.uint16("nctb.report.sequence", "Newest data frame"),
+    report_rate = ProtoField.float("nctb.report.rate", "Measured rate (packets/s)"),
+    report_loss = ProtoField.float("nctb.report.loss", "Measured loss"),
+    report_delay = ProtoField.float("nctb.report.delay", "Measured delay (s)"),
+    report_jitter = ProtoField.float("nctb.report.jitter", "Measured jitter (s)"),
+    report_queueing = ProtoField.float("nctb.report.queueing", "Time in the queue (s)"),
     rates_ack = ProtoField.uint32("nctb.rates_ack", "Newest offer or request received"),
     feedback_ack = ProtoField.uint32("nctb.feedback_ack", "Newest feedback received"),
     epoch = ProtoField.uint32("nctb.epoch", "Epoch"),
@@ -103,9 +112,31 @@ end
 function Reader:control()
     local flags = self:field("answer", 1)
     self.tree:add(fields.deaf, flags)
+    self.tree:add(fields.reported, flags)
+    self.tree:add(fields.restless, flags)
+    self.reported = math.floor(flags:uint() / 4) % 2 == 1
     self:field("stamp", 4)
     self:field("rates_ack", 4)
     self:field("feedback_ack", 4)
+end
+
+-- Wireshark has no 16-bit float. These are never negative.
+function Reader:half(name)
+    local range = self:take(2)
+    local exponent, fraction = math.floor(range:uint() / 1024) % 32, range:uint() % 1024
+    local value = exponent == 0 and fraction * 2 ^ -24 or (1024 + fraction) * 2 ^ (exponent - 25)
+    self.tree:add(fields[name], range, value)
+end
+
+function Reader:report()
+    self:field("report_number", 1)
+    self:field("report_sequence", 2)
+    self:field("report_rate", 4)
+    local loss = self:take(1)
+    self.tree:add(fields.report_loss, loss, loss:uint() / LOSS_STEPS)
+    self:half("report_delay")
+    self:half("report_jitter")
+    self:half("report_queueing")
 end
 
 function Reader:round()
@@ -173,7 +204,11 @@ function Reader:frame()
         give_up("version")
     end
     local kind = KINDS[self:number("kind", 1)] or give_up("malformed")
-    return kind .. self[kind](self)
+    local text = kind .. self[kind](self)
+    if self.reported then
+        self:report()
+    end
+    return text
 end
 
 function nc.dissector(buffer, pinfo, root)

@@ -18,6 +18,7 @@ from testbed.scenario.cluster import cluster_yaml
 from testbed.scenario.loading import load, parse
 from tests.allocation.paper import S1, S2, S3
 from tests.allocation.problems import assert_feasible, carried
+from tests.conftest import REFERENCE
 
 TOY = {
     # side in packets/s: mean delay with inter, with intra, and inter's rates on n5→n8
@@ -88,8 +89,8 @@ def test_the_toy_network(side, allocate):
     assert checked_mean_delay(unmixed, allocate(unmixed).rates) == pytest.approx(intra, rel=1e-3)
 
 
-def test_the_toy_figures_are_the_listed_ones(shared):
-    listed = json.loads((shared / "reference" / "toy-delays.json").read_text())
+def test_the_toy_figures_are_the_listed_ones():
+    listed = json.loads((REFERENCE / "toy-delays.json").read_text())
     assert [row["side_pps"] for row in listed] == list(TOY)
     scenario = load("toy-delay")
     for row in listed:

@@ -7,6 +7,7 @@ from node_agent.allocation.solver import solve
 from testbed.errors import InputError, RunError
 from testbed.planning import reference
 from tests.allocation.problems import assert_feasible, awkward, bottleneck, read_problems
+from tests.conftest import REFERENCE
 
 RATE = st.integers(1, 120).map(lambda halves: halves / 2)
 
@@ -62,8 +63,8 @@ def test_the_fast_solver_agrees_on_awkward_problems(seed):
         assert_feasible(problem, solve(problem).inflow)
 
 
-def test_it_finds_the_listed_optima(shared):
-    for problem, optimum in read_problems(shared / "reference" / "local-problems.json")[:10:3]:
+def test_it_finds_the_listed_optima():
+    for problem, optimum in read_problems(REFERENCE / "local-problems.json")[:10:3]:
         assert reference.solve(problem).mean_delay == pytest.approx(optimum, rel=1e-3)
 
 

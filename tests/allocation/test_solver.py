@@ -14,6 +14,7 @@ from node_agent.allocation.problem import MAX_SESSIONS, Child, LocalProblem, Par
 from node_agent.allocation.solver import solve
 from tests.allocation.paper import S1, S2, S3, SESSIONS
 from tests.allocation.problems import assert_feasible, awkward, bottleneck, read_problems
+from tests.conftest import REFERENCE
 
 
 def node(wants, parents, children=(), mixing=True):
@@ -30,8 +31,8 @@ BUTTERFLY = node(
 
 
 @pytest.mark.parametrize("mixing", [True, False])
-def test_the_listed_optima(shared, mixing):
-    problems = read_problems(shared / "reference" / "local-problems.json", mixing)
+def test_the_listed_optima(mixing):
+    problems = read_problems(REFERENCE / "local-problems.json", mixing)
     assert len(problems) == 36
     for problem, optimum in problems:
         allocation = solve(problem)

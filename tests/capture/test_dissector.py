@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from node_agent.protocol.frames import Control, Data, Feedback, Offer, Request, parse
+from node_agent.protocol.frames import Control, Data, Feedback, Offer, Report, Request, parse
 from testbed.capture import DISSECTOR
 from tests.capture.samples import pcap, traffic
 from tests.fuzz.strategies import overwritten, pack
@@ -21,6 +21,7 @@ UNUSUAL = [
     pack(Control(1, 2, 3, True, False, Request(4, 5, False, None, 9, 8, 0.25, {3: 1}, {}, b"\7"))),
     pack(Control(1, 2, 3, True, True, Feedback(b"of another scheme"))),
     pack(Control(1, 2, 3, True, True, Feedback(b""))),
+    pack(Control(1, 2, 3, False, False, None, Report(7, 9, 47.5, 0.3, 0.02, 1e-5, 1.5, True))),
 ]
 
 
@@ -48,7 +49,10 @@ def expected_fields(frame):
     if isinstance(parsed, Data):
         packet, count = fields.pop("packet"), parsed.coefficients
         return fields | {"coefficients": packet[:count], "coded": packet[count:]}
-    message = fields.pop("message")
+    message, report = fields.pop("message"), fields.pop("report")
+    fields |= {"reported": bool(report), "restless": bool(report and report.restless)}
+    if report:
+        fields |= {f"report.{name}": getattr(report, name) for name in report._fields[:-1]}
     for name, value in vars(message).items() if message else ():
         if isinstance(value, dict):
             fields |= {f"{name}.type": list(value), f"{name}.rate": list(value.values())}

@@ -23,6 +23,10 @@ def as_layer(parsed):
         fields |= {"coefficients": packet[:count], "coded": packet[count:]}
         return layers.NCData, fields, layers.PARENT
     message = fields.pop("message")
+    if report := fields.pop("report"):
+        measured = report._asdict() | {"loss": round(report.loss * 250)}
+        fields |= {"reported": True, "restless": measured.pop("restless")}
+        fields["report"] = layers.NCReport(**measured)
     if message is None:
         return layers.NCStatus, fields, layers.CHILD
     for name, value in vars(message).items():

@@ -1,4 +1,4 @@
-"""Four real nodes on ideal links, into which a test can slip frames of its own.
+"""Four real nodes on links without loss or delay, into which a test can slip frames of its own.
 
 s1 -> relay -> viewer        The relay wants s1, and the viewer s2.
 s2 -> relay,   s2 -> viewer
@@ -13,13 +13,15 @@ from node_agent.events import Counted, GenerationDecoded
 from node_agent.node import Node
 from node_agent.plan import NodePlan, Port, Timetable
 from node_agent.protocol.frames import Kind
+from tests.node.shaper import Shaper
 
 SCHEMES = ["inter", "intra", "adaptive"]
 LINKS = [("s1", "relay"), ("s2", "relay"), ("relay", "viewer"), ("s2", "viewer")]
 CHANNELS = LINKS + [(child, parent) for parent, child in LINKS]
 WANTS = {"relay": 0, "viewer": 1}
-RATE, PERIOD, START = 30.0, 0.5, 0.5
+RATE, PERIOD, START, QUEUE = 30.0, 0.5, 0.5, 30
 SESSIONS = (Session(3, RATE), Session(2, RATE))
+FRAME_SIZE = 30 + 5 + 400
 
 
 class HangError(Exception):
@@ -72,6 +74,7 @@ class Network:
         """By channel, and whether they were control."""
         self.decoded = {name: deque(maxlen=8) for name in WANTS}
         self._counts = {}
+        self._shapers = {link: Shaper(RATE, limit=QUEUE) for link in LINKS}
         self._serve(*self.nodes)
         for node in self.nodes.values():
             node.start_workload(START)
@@ -80,10 +83,11 @@ class Network:
         end = self.now + seconds
         for _ in range(int(1000 + 3000 * seconds)):
             timer, name = min((node.next_timer(), name) for name, node in self.nodes.items())
-            self.now = min(max(self.now, timer), end)
-            if timer > end:
+            leaves, link = min((each.next_departure(), k) for k, each in self._shapers.items())
+            self.now = min(max(self.now, min(timer, leaves)), end)
+            if min(timer, leaves) > end:
                 return self
-            self._serve(name)
+            self._serve(*self._pass(link) if leaves <= timer else [name])
         raise HangError(f"{name} wakes without end at {self.now} s")
 
     def inject(self, channel, frame):
@@ -98,6 +102,9 @@ class Network:
         self.nodes[receiver].report(self.now)
         self._collect(receiver)
         return self._counts[receiver][sender]
+
+    def _pass(self, link):
+        return [self._deliver(link, frame) for frame, _ in self._shapers[link].departures(self.now)]
 
     def _deliver(self, channel, frame):
         sender, receiver = channel
@@ -117,7 +124,11 @@ class Network:
                 self.sent[channel, control] += 1
                 if self._tap:
                     self._tap(self.now, channel, frame)
-                waiting.append(self._deliver(channel, frame))
+                if shaper := self._shapers.get(channel):
+                    shaper.put(frame, len(frame) / FRAME_SIZE if control else None)
+                    waiting += self._pass(channel)
+                else:
+                    waiting.append(self._deliver(channel, frame))
             while task := node.take_task():
                 node.finish_task(task(), self.now)
                 waiting.append(name)

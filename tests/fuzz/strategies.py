@@ -3,11 +3,13 @@
 from hypothesis import strategies as st
 
 from node_agent.protocol.frames import (
+    LOSS_STEPS,
     MAX_RATE,
     Control,
     Data,
     Feedback,
     Offer,
+    Report,
     Request,
     pack_control,
     pack_data,
@@ -42,7 +44,21 @@ MESSAGES = st.one_of(
     ),
     st.builds(Feedback, BYTES | st.binary(min_size=8, max_size=8)),
 )
-PARSED = DATA | st.builds(Control, LONG, LONG, LONG, st.booleans(), st.booleans(), MESSAGES)
+TIME = st.floats(0, 1000, width=16)
+REPORTS = st.builds(
+    Report,
+    BYTE,
+    SHORT,
+    st.floats(2**-10, 2**30, width=32) | st.just(float("inf")),
+    st.integers(0, LOSS_STEPS).map(lambda steps: steps / LOSS_STEPS),
+    TIME,
+    TIME,
+    TIME,
+    st.booleans(),
+)
+PARSED = DATA | st.builds(
+    Control, LONG, LONG, LONG, st.booleans(), st.booleans(), MESSAGES, st.none() | REPORTS
+)
 
 
 def pack(parsed):

@@ -16,6 +16,7 @@ from node_agent.protocol.frames import (
     Feedback,
     Kind,
     Offer,
+    Report,
     parse,
     stamp_of,
 )
@@ -35,6 +36,8 @@ from tests.fuzz.strategies import overwritten, pack
 DOWN, UP = ("relay", "viewer"), ("viewer", "relay")
 SOURCE_DOWN, SOURCE_UP = ("s1", "relay"), ("relay", "s1")
 HOUR = 3600 * TICKS
+MOST_BELIEVED = 10 * 2 * RATE
+"""A false report of a faster link is believed up to ten times all sources' rates."""
 WILD_RATES = [0.0, 1e-45, 1e-6, 1e-3, 1.0, RATE, 1e4, 0.99 * MAX_RATE]
 
 every_scheme = pytest.mark.parametrize("scheme", SCHEMES)
@@ -98,7 +101,9 @@ def test_unusable_frames_are_counted_and_change_nothing(scheme):
 @every_scheme
 def test_feedback_that_the_scheme_cannot_read_is_counted(scheme):
     network = Network(scheme).run(1.23)
-    network.inject(UP, with_message(network.latest[UP][Kind.FEEDBACK], network.now, body=b"odd"))
+    network.inject(
+        UP, with_message(network.latest[UP][Kind.FEEDBACK], network.now, body=b"crooked")
+    )
     assert network.counts(UP).rejected == {"malformed": 1}
 
 
@@ -127,6 +132,18 @@ def wild_message(message, now, random):
     return replace(message, **{k: v for k, v in fields.items() if random.random() < 0.6})
 
 
+def wild_report(report, random):
+    if random.random() < 0.5:
+        return report
+    numbers = (
+        random.randrange(256),
+        random.choice([0, 20, 65_535, report.sequence if report else 1]),
+    )
+    times = [random.choice([0, 0.001, 0.5, 60_000]) for _ in range(3)]
+    loss = random.choice([0, 0.5, 1])
+    return Report(*numbers, random.choice(WILD_RATES), loss, *times, random.random() < 0.5)
+
+
 def mutated(frame, now, random):
     """Mostly a frame that passes the checks, since those reach furthest."""
     if random.random() < 0.2:
@@ -141,7 +158,8 @@ def mutated(frame, now, random):
         return pack(Data(*header, len(vector), vector + parsed.packet[len(vector) :]))
     acks = [random.choice([ack, 0, stamp]) for ack in parsed[1:3]]
     message = parsed.message and wild_message(parsed.message, now, random)
-    return pack(Control(stamp, *acks, random.random() < 0.5, random.random() < 0.1, message))
+    flags = random.random() < 0.5, random.random() < 0.1
+    return pack(Control(stamp, *acks, *flags, message, wild_report(parsed.report, random)))
 
 
 def pester(network, random, count, channels=CHANNELS):
@@ -152,9 +170,9 @@ def pester(network, random, count, channels=CHANNELS):
         network.run(random.choice([0, 0.002, 0.02, 0.1]))
 
 
-def assert_no_flood(network, injected):
+def assert_no_flood(network, injected, rate):
     for link in LINKS:
-        assert network.sent[link, False] <= RATE * network.now + 12
+        assert network.sent[link, False] <= rate * network.now + 12
     # A new epoch takes at most 20 rounds, and a frame's repeats come at most every 20 ms.
     for channel in CHANNELS:
         assert network.sent[channel, True] <= 120 * network.now + 22 * (1 + injected)
@@ -174,9 +192,9 @@ def survives(scheme, seed, count, channels):
     with watchdog(10):
         network = Network(scheme).run(1.23)
         pester(network, Random(seed), count, channels)
-        assert_no_flood(network, count)
+        assert_no_flood(network, count, MOST_BELIEVED)
         assert_streams_again(network, scheme)
-    assert_no_flood(network, count)
+    assert_no_flood(network, count, MOST_BELIEVED)
 
 
 TROUBLE = {
@@ -223,7 +241,7 @@ def test_an_extreme_request(scheme, fields):
         request = network.latest[SOURCE_UP][Kind.REQUEST]
         network.inject(SOURCE_UP, with_message(request, network.now, **fields))
         assert_streams_again(network, scheme)
-    assert_no_flood(network, 1)
+    assert_no_flood(network, 1, RATE)
 
 
 def growth(warm_up, work):

@@ -41,8 +41,9 @@ def test_packet_types_are_paced_at_their_rates_and_stay_within_their_sessions():
     wiring.run(4)
     frames = data_frames(wiring, "n5", "n8")[5:95]
     assert Counter(frame.packet_type for _, frame in frames) == {0b100: 30, 0b101: 60}
-    gaps = [later - earlier for (earlier, _), (later, _) in pairwise(frames)]
-    assert gaps == pytest.approx([1 / 30] * 89, rel=0.05)
+    gaps = [b - a for (a, first), (b, second) in pairwise(frames) if not first.probing]
+    assert gaps == pytest.approx([1 / 30] * len(gaps), rel=0.05) and len(gaps) > 80
+    assert frames[-1][0] - frames[0][0] == pytest.approx(89 / 30, rel=0.04)
     for _, frame in frames:
         assert not any(frame.packet[100:200])
         assert any(frame.packet[:100]) == (frame.packet_type == 0b101)

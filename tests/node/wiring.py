@@ -2,13 +2,18 @@
 
 import heapq
 import itertools
+import math
 
 from node_agent.node import Node
 from testbed.planning.plans import node_plans, peer_ports
+from tests.node.shaper import Shaper
 
 
 class Wiring:
-    """`fate(sender, receiver, frame, now)` gives the delays of a frame's copies: none drops it."""
+    """`fate(sender, receiver, frame, now)` gives the delays of a frame's copies: none drops it.
+
+    Before that, a frame from a parent waits for its link's rate.
+    """
 
     def __init__(self, scenario, fate=lambda *_: [0.001], holds_tasks=()):
         self.plans = node_plans(scenario)
@@ -19,6 +24,11 @@ class Wiring:
         self.events = []
         self.sent = []
         self._ports = peer_ports(self.plans)
+        self._shapers = {
+            (link.parent, link.child): Shaper(scenario.pps(link.forward.rate))
+            for link in scenario.links
+        }
+        self._frame_size = scenario.frame_size
         self._flying = []
         self._order = itertools.count()
 
@@ -32,14 +42,19 @@ class Wiring:
             self._serve(name)
         while True:
             timer, name = min((node.next_timer(), name) for name, node in self.nodes.items())
-            if self._flying and self._flying[0][0] <= min(timer, end):
-                self.now, _, sender, name, frame = heapq.heappop(self._flying)
-                self.nodes[name].receive(self._ports[name, sender], frame, self.now)
-            elif timer <= end:
-                self.now = max(self.now, timer)
-            else:
+            leaves, ends = min((each.next_departure(), k) for k, each in self._shapers.items())
+            arrives = self._flying[0][0] if self._flying else math.inf
+            if min(timer, leaves, arrives) > end:
                 self.now = end
                 return
+            self.now = max(self.now, min(timer, leaves, arrives))
+            if leaves <= self.now:
+                for frame, _ in self._shapers[ends].departures(self.now):
+                    self._launch(*ends, frame)
+                continue
+            if arrives <= self.now:
+                _, _, sender, name, frame = heapq.heappop(self._flying)
+                self.nodes[name].receive(self._ports[name, sender], frame, self.now)
             self._serve(name)
 
     def seen(self, event_name, node=None):
@@ -53,10 +68,16 @@ class Wiring:
         node = self.nodes[name]
         while name not in self.holds_tasks and (task := node.take_task()):
             node.finish_task(task(), self.now)
-        for port, frame, _ in node.frames_to_send(self.now):
+        for port, frame, control in node.frames_to_send(self.now):
             receiver = self.plans[name].ports[port].neighbour
             self.sent.append((self.now, name, receiver, frame))
-            for delay in self.fate(name, receiver, frame, self.now):
-                entry = (self.now + delay, next(self._order), name, receiver, frame)
-                heapq.heappush(self._flying, entry)
+            if shaper := self._shapers.get((name, receiver)):
+                shaper.put(frame, len(frame) / self._frame_size if control else None)
+            else:
+                self._launch(name, receiver, frame)
         self.events += [(name, event) for event in node.take_events()]
+
+    def _launch(self, sender, receiver, frame):
+        for delay in self.fate(sender, receiver, frame, self.now):
+            entry = (self.now + delay, next(self._order), sender, receiver, frame)
+            heapq.heappush(self._flying, entry)

@@ -14,6 +14,7 @@ from testbed.scenario.graph import Flows
 from testbed.scenario.layout import positions
 from testbed.scenario.loading import load, parse, shipped
 from testbed.scenario.saving import dump
+from tests.conftest import CASES
 
 
 @pytest.mark.parametrize("name", shipped())
@@ -30,8 +31,8 @@ def test_shipped_clusters_are_what_their_heading_says(name, video):
     assert text == cluster_yaml(seed, video=video)
 
 
-def test_the_reference_cases_load(shared):
-    cases = {path.stem: load(path) for path in (shared / "cases").glob("*.yaml")}
+def test_the_reference_cases_load():
+    cases = {path.stem: load(path) for path in CASES.glob("*.yaml")}
     toy = load("toy-delay")
     assert (toy.nodes, toy.links) == (cases["toy-30"].nodes, cases["toy-30"].links)
 

@@ -75,16 +75,22 @@ def test_fine_steps_are_averaged():
 def test_a_trace_loops_and_zero_is_a_blackhole(tmp_path):
     (tmp_path / "t.csv").write_text(CLEAN)
     scenario = parse(edited("rate: 607 kbps", "trace: t.csv"), folder=tmp_path)
-    assert scenario.links[0].forward.rate == round((1.5 * 1_200_500 + 2.5 * 600_000) / 6.5)
+    assert scenario.links[0].forward.rate == 1_200_500
     changes = timeline(scenario, seed=0)
     assert all(change.traced for change in changes)
     assert [(change.at, change.state, change.forward.rate) for change in changes] == [
-        (0, "up", 1_200_500),
         (1.5, "blackhole", 1_200_500),
         (4, "up", 600_000),
         (6.5, "up", 1_200_500),
         (8, "blackhole", 1_200_500),
     ]
+
+
+def test_a_trace_that_opens_with_an_outage_starts_at_the_fastest_sources_rate(tmp_path):
+    (tmp_path / "t.csv").write_text("time (s),rate (kbps)\n0,0\n2,50\n")
+    scenario = parse(edited("rate: 607 kbps", "trace: t.csv"), folder=tmp_path)
+    assert scenario.links[0].forward.rate == max(source.rate for source in scenario.sources)
+    assert timeline(scenario, seed=0)[0].state == "blackhole"
 
 
 def test_a_fault_in_a_trace_names_both_files(tmp_path):

@@ -4,7 +4,7 @@ import pytest
 
 from testbed import api
 from testbed.scenario.loading import parse
-from tests.conftest import ROOT
+from tests.conftest import CASES, ROOT
 from tests.results.test_summary import DIAMOND, FAR_VIEWER
 
 ADAPTIVE = ["scheme=adaptive"]
@@ -44,8 +44,8 @@ def test_it_hardly_ever_sends_a_useless_packet():
 
 
 @pytest.mark.parametrize("case", ["cluster-starved", "cluster-unsettled"])
-def test_hard_clusters_settle_with_nobody_starved(shared, case):
-    summary = api.allocate(api.load(shared / "cases" / f"{case}.yaml", ADAPTIVE))
+def test_hard_clusters_settle_with_nobody_starved(case):
+    summary = api.allocate(api.load(CASES / f"{case}.yaml", ADAPTIVE))
     assert summary["negotiation"]["settled"]
     assert not any(node["starved"] for node in summary["nodes"].values())
 

@@ -6,19 +6,28 @@ import math
 class Budget:
     """A token bucket that fills at a share of the link's rate, and holds one data frame's worth."""
 
-    def __init__(self, frame_size: int) -> None:
-        self._frame_size = frame_size
+    def __init__(self, frame_size: int, longest_wait: float) -> None:
+        self._frame_size, self._longest_wait = frame_size, longest_wait
         self._rate = math.inf
-        self._debt = self._as_of = 0.0
+        self._debt = self._as_of = self._last_spent = 0.0
         self.ready = -math.inf
         """The time from which the next frame may go."""
 
     def set_rate(self, frames_a_second: float, now: float) -> None:
-        self.spend(0, now)
-        self._rate = frames_a_second
-        self.spend(0, now)
+        if frames_a_second != self._rate:
+            self._pay_off(now)
+            self._rate = frames_a_second
+            self._plan()
 
     def spend(self, size: int, now: float) -> None:
-        paid = (now - self._as_of) * self._rate if now > self._as_of else 0.0
-        self._debt, self._as_of = max(0.0, self._debt - paid) + size / self._frame_size, now
-        self.ready = now + (self._debt - 1) / self._rate if self._debt > 1 else -math.inf
+        self._pay_off(now)
+        self._debt, self._last_spent = self._debt + size / self._frame_size, now
+        self._plan()
+
+    def _pay_off(self, now: float) -> None:
+        if now > self._as_of:
+            self._debt, self._as_of = max(0.0, self._debt - (now - self._as_of) * self._rate), now
+
+    def _plan(self) -> None:
+        paid = self._as_of + (self._debt - 1) / self._rate if self._debt > 1 else -math.inf
+        self.ready = min(paid, self._last_spent + self._longest_wait)

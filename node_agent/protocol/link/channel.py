@@ -29,6 +29,8 @@ from node_agent.protocol.link.state import LinkState
 
 HEARTBEAT = 0.3
 """Seconds. With `CALLING_TIME` it lets a silence be noticed in just over a second."""
+SLOWEST_HEARTBEAT = 2.0
+"""However slow a link is believed to have become, or nothing could correct that belief."""
 CALLING_TIME = 0.7
 FALSE_ALARM = 1e-8
 """The chance that a working link swallows all the calls."""
@@ -81,7 +83,8 @@ class ControlChannel:
         """
         self._link, self._to_parent, self._frame_size = link, to_parent, frame_size
         self._report, self._phase = report, phase
-        self.budget = Budget(frame_size)
+        self._slowest = max(SLOWEST_HEARTBEAT, self._affordable_heartbeat())
+        self.budget = Budget(frame_size, self._slowest)
         self._slots = (_Slot(), _Slot())
         self._stamp = self._peer_stamp = self._count = self._calls = 0
         self._carrier = True
@@ -104,11 +107,7 @@ class ControlChannel:
     def tune(self, now: float) -> None:
         """Fit the heartbeat to the link as it is now believed to be."""
         forward, reverse = self._link.forward, self._link.reverse
-        self._heartbeat = max(
-            HEARTBEAT,
-            STATUS_SIZE / (self._frame_size * forward.rate * FORWARD_HEARTBEATS),
-            (STATUS_SIZE + REPORT_SIZE) / (self._frame_size * reverse.rate * REVERSE_HEARTBEATS),
-        )
+        self._heartbeat = min(self._affordable_heartbeat(), self._slowest)
         self._patience = 1.5 * self._heartbeat + 2 * max(forward.jitter, reverse.jitter)
         self._next_heartbeat = min(self._next_heartbeat, now + 2 * self._heartbeat)
 
@@ -172,8 +171,8 @@ class ControlChannel:
 
     def frames_to_send(self, now: float) -> list[bytes]:
         if now < self.next_timer():
-            self._throttled |= self._carrier and self._wanted_at() <= now
             return []
+        self._throttled |= self.budget.ready > self._wanted_at()
         calling = now >= self._next_call and self._call(now)
         frames = []
         if not self._silent:
@@ -191,6 +190,14 @@ class ControlChannel:
 
     def next_timer(self) -> float:
         return max(self._wanted_at(), self.budget.ready) if self._carrier else math.inf
+
+    def _affordable_heartbeat(self) -> float:
+        forward, reverse = self._link.forward, self._link.reverse
+        return max(
+            HEARTBEAT,
+            STATUS_SIZE / (self._frame_size * forward.rate * FORWARD_HEARTBEATS),
+            (STATUS_SIZE + REPORT_SIZE) / (self._frame_size * reverse.rate * REVERSE_HEARTBEATS),
+        )
 
     def _wanted_at(self) -> float:
         if self._owes_answer:

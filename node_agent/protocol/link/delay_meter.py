@@ -13,6 +13,8 @@ from node_agent.protocol.link.state import NOISE, Direction
 SPANS, SPAN_TIME = 3, 0.25
 """The window is this many spans. Each lasts at least so long, and ends with a control frame."""
 JITTER_SAMPLES = 24
+STRAY = 1.0
+"""A frame that is this many seconds later than its neighbours says nothing about the rest."""
 JITTER_PER_WOBBLE = 2.5
 """Uniform jitter is about this many times the median wobble (see `paced`)."""
 
@@ -27,6 +29,7 @@ class DelayMeter:
         self._span_began = -math.inf
         self._last: tuple[float, float] | None = None
         self._wobbles: list[float] = []
+        self._reordered = False
 
     def control(self, sent: float, arrived: float) -> None:
         """Take a control frame."""
@@ -37,8 +40,8 @@ class DelayMeter:
         self._direction.delay = min((self._least, *self._spans))
 
     def paced(self, sent: float, arrived: float, size: float) -> None:
-        """Take a frame that may have queued. `size` is how many data frames' worth the link has
-        carried since the one before, and is not positive if this one was overtaken.
+        """Take a frame that came in order, and may have queued. `size` is how many data frames'
+        worth the link has carried since the one before.
         """
         direction, delay = self._direction, max(0.0, arrived - sent)
         if delay < self._least:
@@ -46,7 +49,7 @@ class DelayMeter:
             direction.delay = min(direction.delay, delay)
         if self._last:
             last_arrived, last_delay = self._last
-            frames = abs(size) or 1.0
+            frames = size or 1.0
             gap, change = (arrived - last_arrived) / frames, abs(delay - last_delay)
             # Without jitter a frame either takes as long as the last one, or follows it as closely
             # as that one followed its own. What fits neither is the wobble.
@@ -56,6 +59,12 @@ class DelayMeter:
                 self._lengthen(delay)
         self._last = arrived, delay
         direction.queueing = delay - direction.delay
+
+    def overtaken(self, sent: float, arrived: float) -> None:
+        """Take a frame that came after a later one. No queue does that, so it shows jitter."""
+        if self._last and 0 < (lateness := arrived - sent - self._last[1]) < STRAY:
+            self._reordered = True
+            self._direction.jitter = max(self._direction.jitter, lateness / 2)
 
     def _lengthen(self, delay: float) -> None:
         """A pause would have shortened a queue. This delay outlasted one, so it is the link's."""
@@ -67,7 +76,9 @@ class DelayMeter:
         if len(self._wobbles) < JITTER_SAMPLES:
             return
         seen, believed = JITTER_PER_WOBBLE * median(self._wobbles), self._direction.jitter
-        self._wobbles.clear()
-        # So few samples are good to a factor of two, and too much is the safer mistake.
-        if not believed / 4 <= seen <= 2 * believed + NOISE:
+        # So few samples are good to a factor of two, and too much is the safer mistake. A rate
+        # that changes with every frame wobbles too, but it never reorders.
+        if seen > 2 * believed + NOISE if self._reordered else seen < believed / 4:
             self._direction.jitter = seen if seen > NOISE else 0.0
+        self._wobbles.clear()
+        self._reordered = False

@@ -5,7 +5,16 @@ from abc import ABC, abstractmethod
 from dataclasses import replace
 
 from node_agent.plan import Port
-from node_agent.protocol.frames import COUNTS, SEQUENCES, TICKS, Control, Data, Message, Report
+from node_agent.protocol.frames import (
+    COUNTS,
+    SEQUENCES,
+    STATUS_SIZE,
+    TICKS,
+    Control,
+    Data,
+    Message,
+    Report,
+)
 from node_agent.protocol.link.agreement import Agreement
 from node_agent.protocol.link.channel import ControlChannel
 from node_agent.protocol.link.delay_meter import DelayMeter
@@ -23,8 +32,9 @@ REVERSE_QUEUE = 0.05
 """Seconds of queue in the reverse direction at which the child is told."""
 REPORT_GAP = 0.02
 """Seconds between reports that are sent for their own sake, at least."""
-FURTHEST_STEP = 4096
-"""A sequence number further ahead than this comes from a parent that has restarted."""
+FURTHEST_STEP, FURTHEST_BACK = 4096, 1024
+"""A sequence number further ahead than this comes from a parent that has restarted, and one further
+back from a frame that has strayed."""
 
 
 def _step(number: int, highest: int, modulus: int) -> int:
@@ -41,7 +51,7 @@ class LinkEnd(ABC):
         self._incoming, self._outgoing = ways if port.to_parent else ways[::-1]
         self._delay_meter = DelayMeter(self._incoming)
         self._loss_meter = LossMeter(self._incoming)
-        self._rate_meter = RateMeter(self._incoming)
+        self._rate_meter = RateMeter(self._incoming, 2 * STATUS_SIZE / frame_size * port.to_parent)
         self.channel = ControlChannel(link, port.to_parent, frame_size, self._report, now, phase)
         self._set_budget(now)
 
@@ -103,6 +113,8 @@ class ChildEnd(LinkEnd):
         self._control_since = 0.0
         self._last_sent = self._last_report = -math.inf
         self._told_trouble = False
+        self._seen = 0
+        """A bit for each recent data frame that has come, the newest lowest."""
 
     @property
     def capacity(self) -> float:
@@ -115,7 +127,13 @@ class ChildEnd(LinkEnd):
         if step > FURTHEST_STEP or (step <= 0 and sent > self._last_sent):
             self._rate_meter.forget()  # the parent has restarted
             link.sequence, step = data.sequence - 1, 1
-        self._delay_meter.paced(sent, arrived, step + self._control_since if step > 0 else step)
+        if self._is_repeat(step):
+            return
+        if step > 0:
+            self._delay_meter.paced(sent, arrived, step + self._control_since)
+        else:
+            self._delay_meter.overtaken(sent, arrived)
+            self._rate_meter.overtaken(sent, arrived)
         gap = 1 / forward.rate
         queued = forward.queueing > 2.5 * gap + 3 * forward.spread
         if not queued:  # what a long queue drops is not the link's loss
@@ -141,6 +159,16 @@ class ChildEnd(LinkEnd):
         self._incoming.loss, self._agreement = loss, Agreement(capacity)
         self._loss_meter = LossMeter(self._incoming)
 
+    def _is_repeat(self, step: int) -> bool:
+        """Whether this frame has come before, or is too far behind to tell."""
+        if step > 0:
+            self._seen = (self._seen << step | 1) & (1 << FURTHEST_BACK) - 1
+            return False
+        if -step >= FURTHEST_BACK or self._seen >> -step & 1:
+            return True
+        self._seen |= 1 << -step
+        return False
+
     def _review(self, now: float) -> None:
         meter, rate = self._rate_meter, self._incoming.rate
         if self._incoming.restless or rate != self.capacity:
@@ -160,7 +188,7 @@ class ChildEnd(LinkEnd):
         told, before = report or self._planned, self._outgoing
         if told.queueing > REVERSE_QUEUE + told.jitter * 2:
             self._allowance = told.rate / 2
-        elif told.rate != before.rate or self._allowance < told.rate:
+        elif told.rate < before.rate or self._allowance < told.rate:
             self._allowance = told.rate
         self._believe(told)
 
@@ -203,9 +231,11 @@ class ParentEnd(LinkEnd):
         step = 1 if self._count is None else _step(count, self._count, COUNTS)
         if step <= 0 and self.channel.is_newest(control):
             step = 1  # the child has restarted
-        self._delay_meter.paced(sent, arrived, step * self._last_size)
         self._loss_meter.observe(step)
-        if step > 0:
+        if step <= 0:
+            self._delay_meter.overtaken(sent, arrived)
+        else:
+            self._delay_meter.paced(sent, arrived, step * self._last_size)
             self._rate_meter.observe(sent, arrived, step * self._last_size, step)
             self._count, self._last_size = count, size
         queued = reverse.queueing > REVERSE_QUEUE + reverse.spread
@@ -222,7 +252,7 @@ class ParentEnd(LinkEnd):
 
     def _hear(self, report: Report | None, sent: float, now: float) -> None:
         if report:
-            self._believe(report)
+            self._believe(report._replace(rate=min(report.rate, self.link.most_believed)))
             self.pacer.hear(report.sequence, sent - report.delay, now)
 
     def _set_budget(self, now: float) -> None:

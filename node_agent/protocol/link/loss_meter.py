@@ -7,9 +7,11 @@ from node_agent.protocol.link.state import Direction
 
 CHUNK, CHUNKS = 16, 64
 """Loss is judged after each chunk of frames, over the last 2, 4, ... chunks."""
-EVIDENCE, EVIDENCE_OF_RETURN, EVIDENCE_OF_ERROR = 16.0, 5.0, 3.0
+EVIDENCE, EVIDENCE_OF_RETURN, EVIDENCE_OF_ERROR = 16.0, 8.0, 3.0
 """Log-likelihood ratios that show a new loss rate, the return of the original one, and that a new
 rate was misjudged from too few frames."""
+GAPS = 3
+"""So many gaps that the loss rate cannot explain, after the first, show a new one."""
 MIN_CHANGE = 0.03
 """A smaller change moves no rate enough to be worth a negotiation."""
 
@@ -28,21 +30,35 @@ class LossMeter:
         self._direction = direction
         self._original = direction.loss
         self._sent = self._received = 0
-        self._last_outage = -CHUNK
+        self._gaps: list[tuple[int, int]] = []
+        """For long gaps that came close together, the frames sent and received before each."""
         self._chunks: deque[int] = deque(maxlen=CHUNKS + 1)
         self._is_rough = False
 
     def observe(self, step: int) -> None:
         """Take a frame whose number is `step` above the highest so far."""
-        if step > 2 and step - 1 > self._direction.longest_run:
-            # One long gap is an outage. One after another, they are heavy loss.
-            alone, self._last_outage = self._received - self._last_outage >= CHUNK, self._received
-            step = 1 if alone else step
+        if step > 2 and step - 1 > self._direction.longest_run and self._is_outage(step):
+            step = 1
         self._sent += max(step, 0)
         self._received += 1
         if self._received % CHUNK == 0:
             self._chunks.append(self._sent)
             self._judge()
+
+    def _is_outage(self, step: int) -> bool:
+        """One long gap is an outage. One after another, they are heavy loss, and are judged at
+        once: a chunk would take long to arrive.
+        """
+        gaps = self._gaps
+        if gaps and self._received - gaps[-1][1] >= CHUNK:
+            gaps.clear()
+        gaps.append((self._sent, self._received))
+        if len(gaps) > GAPS:
+            sent, received = self._sent + step - gaps[0][0], self._received + 1 - gaps[0][1]
+            if 1 - received / sent > self._direction.loss + MIN_CHANGE:
+                self._believe(1 - received / sent)
+            del gaps[:-1]
+        return len(gaps) == 1
 
     def _judge(self) -> None:
         direction, chunks = self._direction, self._chunks

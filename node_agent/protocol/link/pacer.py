@@ -12,7 +12,6 @@ reports correct that model:
 
 import math
 from collections import deque
-from itertools import islice
 
 from node_agent.protocol.frames import SEQUENCES
 from node_agent.protocol.link.state import BURST_TIME, NOISE, LinkState
@@ -22,12 +21,14 @@ CATCH_UP = 0.02
 STANDING = 1.25
 """Frame times that a frame should wait on a restless link: just over one, so that each frame
 joins the queue before the one ahead has left it."""
+LONGEST_LEAD = 0.5
+"""Seconds of queue that jitter and the search for more room may add to that."""
 LONGEST_HOLD = 1.0
 """Seconds between single frames, at most, while earlier ones are overdue."""
 LONGEST_PAUSE = 5
 """Frame times that a slow link is left without a frame, at most: just more than after a probe."""
 REMEMBERED = 4096
-"""Frames whose times are kept. A report on an older one is ignored."""
+"""Unreported frames whose times are kept. A report on an older one is ignored."""
 
 
 class Pacer:
@@ -102,8 +103,10 @@ class Pacer:
         later = (self._link.sequence - sequence) % SEQUENCES
         if later > len(sent):
             return  # one end has restarted
-        times = [*islice(reversed(sent), later + 1)][::-1]
-        free = times.pop(0) + forward.queueing + gap if later < len(sent) else -math.inf
+        while len(sent) > later + 1:
+            sent.popleft()
+        times = iter(sent)
+        free = next(times) + forward.queueing + gap if later < len(sent) else -math.inf
         overdue = 0
         for time in times:
             free = max(free, time) + gap
@@ -119,17 +122,19 @@ class Pacer:
             self._free = free
         if self.due > now:
             self._next = max(self._next, now)
+        if not self.idle:
+            self._next = min(self._next, max(now, self._free) + self._spacing())
         self._plan()
 
     def _wanted_lead(self) -> float:
         forward = self._forward
         if not forward.restless:
             return 0.0
-        lead = STANDING / forward.rate + 2 * forward.spread
-        if forward.queueing <= forward.spread + NOISE:
-            # No queue formed, so there is room: send half as fast again for a round trip.
-            lead += self._link.round_trip / 2
-        return lead
+        lead = 2 * forward.spread
+        if forward.queueing <= max(forward.spread + NOISE, STANDING / 2 / forward.rate):
+            # No queue formed, so there is room: send twice as fast for a round trip.
+            lead += self._link.round_trip + BURST_TIME
+        return STANDING / forward.rate + min(lead, LONGEST_LEAD)
 
     def _plan(self) -> None:
         allowed = self._free - self._lead

@@ -65,7 +65,9 @@ class Prober:
         streak = self._streak if self._is_in_a_row(now) else 0
         if slowed or min(streak + 1, held - sent) >= enough:
             self._wanted_since = min(self._wanted_since, now)
-        return (decoded and EDGE <= sent <= block - EDGE - length) or self.is_forced(now)
+        # A block too small to have a middle is no reason to leave a slowed link unprobed.
+        fits = EDGE <= sent <= block - EDGE - length or (slowed and not sent and block < 2 * length)
+        return (decoded and fits) or self.is_forced(now)
 
     def is_forced(self, now: float) -> bool:
         """Whether a probe is so overdue that it may repeat packets, or take their place."""

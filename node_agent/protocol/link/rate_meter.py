@@ -11,6 +11,7 @@ samples aside by what the sender says; here each frame's stamp shows it. There a
 from collections import deque
 from typing import NamedTuple
 
+from node_agent.protocol.link.delay_meter import JITTER_SAMPLES
 from node_agent.protocol.link.state import BURST_FRAMES, BURST_TIME, NOISE, Direction
 
 TOLERANCE = 0.02
@@ -19,8 +20,6 @@ CALM = 3.0
 """Seconds without a change after which a link is no longer restless."""
 SPAN = 8
 """A run has to last this many times the spread of delays, so that it is good to an eighth."""
-LONGEST_RUN = 4096
-"""Frames that are remembered, which bounds memory at any rate."""
 
 
 class _Frame(NamedTuple):
@@ -33,10 +32,11 @@ class _Frame(NamedTuple):
 class RateMeter:
     """Keeps `rate` and `restless` of a direction."""
 
-    def __init__(self, direction: Direction) -> None:
-        self._direction = direction
+    def __init__(self, direction: Direction, unseen: float = 0.0) -> None:
+        """`unseen` is the size, in data frames, of what the link may carry and lose unnoticed."""
+        self._direction, self._unseen = direction, unseen
         self._last: _Frame | None = None
-        self._run: deque[_Frame] = deque(maxlen=LONGEST_RUN)
+        self._run: deque[_Frame] = deque()
         """The end of the present run, just long enough to judge by."""
         self._anchor: _Frame | None = None
         """Where the present run began, or where the rate last changed in it."""
@@ -44,6 +44,9 @@ class RateMeter:
         """How far off the rate may be, as a fraction."""
         self._rush: tuple[float, float] = (0.0, 0.0)
         """The frames that have come faster than the rate, and when the first of them left."""
+        self._earlier = deque([direction.rate], maxlen=3 * JITTER_SAMPLES)
+        """The rate at each recent frame."""
+        self._jitter = direction.jitter
         self.changed_at = -CALM
         self.confirmed = True
         """False while the rate rests on one sample, which a stall of the host could have made."""
@@ -56,6 +59,7 @@ class RateMeter:
         """
         direction, last = self._direction, self._last
         entered = sent + direction.delay
+        self._review_jitter(arrived)
         if last is None:
             self._last = _Frame(0.0, sent, arrived)
             return
@@ -74,6 +78,11 @@ class RateMeter:
         self._watch_rush(entered, arrived, min(size / step, 1.0))
         at_the_head = arrived - max(last.arrived, entered) - direction.spread - BURST_TIME
         self._longest_gap = at_the_head / size
+
+    def overtaken(self, sent: float, arrived: float) -> None:
+        """Take a data frame that came after a later one."""
+        if sent + self._direction.delay >= self._rush[1] - self._direction.spread:
+            self._watch_rush(self._rush[1], arrived, 1.0)
 
     def ceiling(self, now: float) -> float:
         """The rate, or less if the newest frame waited too long for that.
@@ -96,12 +105,23 @@ class RateMeter:
         """The next frame has nothing to do with the last one. The rate stays."""
         self._last = self._anchor = None
 
+    def _review_jitter(self, now: float) -> None:
+        """Jitter looks like a queue until it has been measured, so take back what it has caused."""
+        direction, earlier = self._direction, self._earlier
+        if direction.jitter > 1.5 * self._jitter + NOISE and earlier[0] > direction.rate:
+            self._change(earlier[0], 1.0, now)
+            self._anchor = None
+        self._jitter = direction.jitter
+        earlier.append(direction.rate)
+
     def _extend_run(self, last: _Frame, frame: _Frame) -> None:
         run, direction = self._run, self._direction
         if self._anchor is None:
             self._anchor = last
             run.clear()
             run.append(last)
+        if frame.arrived - run[-1].arrived < NOISE:
+            return  # which bounds the work and the memory at any rate
         run.append(frame)
         enough = frame.arrived - SPAN * direction.spread - NOISE * SPAN
         while run[1].arrived <= enough:
@@ -110,7 +130,9 @@ class RateMeter:
             return
         for first in run[0], self._anchor:
             span = frame.arrived - first.arrived
-            rate, error = (frame.position - first.position) / span, direction.spread / span
+            frames = frame.position - first.position
+            rate = frames / span
+            error = direction.spread / span + (self._unseen / frames if direction.loss else 0.0)
             # Frames that come exactly as they were sent may have met a longer link, and no queue.
             as_sent = abs(span - (frame.sent - first.sent)) <= direction.spread
             if abs(rate / direction.rate - 1) > TOLERANCE + error + min(self._error, error):

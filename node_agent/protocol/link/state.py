@@ -1,14 +1,18 @@
 """What one end believes about a link right now. Meters and reports keep it up to date."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from node_agent.allocation.problem import Session
 from node_agent.plan import Port
 
 BURST_FRAMES, BURST_TIME = 2, 0.02
 """A link that has rested may pass this much at once, whichever is more, as token buckets do."""
 NOISE = 0.001
 """Seconds by which a real host's clock readings scatter, even on a link without jitter."""
+HEADROOM = 10
+"""A link that is this many times faster than all sources together holds nothing back."""
 UNLIKELY = 1e-4
 """A run of losses that is rarer than this is taken for a queue or an outage."""
 
@@ -47,14 +51,16 @@ class Direction:
 class LinkState:
     """`forward` runs from parent to child. `sequence` numbers the link's newest data frame: the
     one sent at the parent's end, and the one received at the child's. It is -1 before the first.
+    `most_believed` is the highest forward rate that a parent takes its child's word for.
     """
 
     forward: Direction
     reverse: Direction
+    most_believed: float
     sequence: int = -1
 
     @classmethod
-    def at_start(cls, port: Port) -> "LinkState":
+    def at_start(cls, port: Port, sessions: Sequence[Session]) -> "LinkState":
         back = port.round_trip / 2 if port.reverse_delay is None else port.reverse_delay
         forward, reverse = (
             Direction(rate, loss, max(0.0, delay - port.jitter), port.jitter, port.burst)
@@ -63,7 +69,8 @@ class LinkState:
                 (port.reverse_capacity or math.inf, port.reverse_loss, back),
             )
         )
-        return cls(forward, reverse)
+        useful = HEADROOM * sum(session.rate for session in sessions)
+        return cls(forward, reverse, max(port.capacity, useful))
 
     @property
     def round_trip(self) -> float:

@@ -19,6 +19,9 @@ from node_agent.schemes.demand.supplying import Supplier
 
 __all__ = ["DemandForwarder"]
 
+SOURCE_SLOTS = 4
+"""Slots that a source takes for each packet that it makes, at most. More would only stay empty."""
+
 
 class DemandForwarder(Forwarder):
     prompt = True
@@ -29,6 +32,8 @@ class DemandForwarder(Forwarder):
     ) -> None:
         super().__init__(plan, negotiation, playback, random)
         self._blocks = [session.block_size for session in plan.sessions]
+        source = plan.source_of
+        self._fastest = math.inf if source is None else SOURCE_SLOTS * plan.sessions[source].rate
         self._asker = Asker(plan, negotiation, playback, random)
         self._suppliers = {
             port: Supplier(plan, negotiation.neighbours[port], playback, random)
@@ -53,11 +58,10 @@ class DemandForwarder(Forwarder):
         return feedback
 
     def rate(self, port: int) -> float:
-        link = self.negotiation.neighbours[port].link
-        return link.forward.rate if self._suppliers[port].busy else 0.0
+        return min(self.top_rate(port), self.negotiation.neighbours[port].link.forward.rate)
 
     def top_rate(self, port: int) -> float:
-        return math.inf if self._suppliers[port].busy else 0.0
+        return self._fastest if self._suppliers[port].busy else 0.0
 
     def choose(self, port: int, now: float) -> Choice | None:
         supplier = self._suppliers[port]

@@ -136,13 +136,16 @@ class Supplier:
     ) -> PacketType | None:
         useful = [t for t, n in news.items() if self._lacks(generation, t, n.likely, CAUTION)]
         if hurried and not useful:
+            # A loss before the end is made good while the rest is coming.
             useful = [
-                t for t, n in news.items() if self._lacks(generation, t, n.most, HURRIED_CAUTION)
+                packet_type
+                for packet_type, (_, most, finishes) in news.items()
+                if self._lacks(generation, packet_type, most, HURRIED_CAUTION if finishes else 0)
             ]
         wanted, rates = sum(1 << session for session in need.sessions), self._rates()
-        if any(each.bit_count() > 1 and each & wanted == each for each in rates):
-            if planned := {each: rate for each, rate in rates.items() if each in useful and rate}:
-                return next_in_turn(planned, self._credits)
+        planned = {each: rate for each, rate in rates.items() if each in useful and rate}
+        if planned and any(each.bit_count() > 1 and each & wanted == each for each in rates):
+            return next_in_turn(planned, self._credits)
         return useful[0] if useful else None
 
     def _lacks(self, generation: int, packet_type: PacketType, news: float, caution: float) -> bool:
