@@ -104,6 +104,8 @@ class PortCounts:
     control_sent: int = 0
     control_received: int = 0
     control_bytes: int = 0
+    filler: int = 0
+    """Data frames that were sent for a probe alone."""
     rejected: dict[str, int] = field(default_factory=dict)
 
 

@@ -55,11 +55,11 @@ class Node:
             index: Journal(plan.ports[index].neighbour, end.link, self._events)
             for index, end in self._inputs.items()
         }
+        self._counts = [PortCounts() for _ in plan.ports]
         self._senders = {
-            index: Sender(index, end, self._forwarder, self._layout, self._random)
+            index: Sender(index, end, self._forwarder, self._layout, self._counts[index])
             for index, end in self._outputs.items()
         }
-        self._counts = [PortCounts() for _ in plan.ports]
         self._control_timers = [now for _ in plan.ports]
         self._expected: object = None
         self._changed = True
@@ -96,9 +96,7 @@ class Node:
                 break
         for port, sender in self._senders.items():
             if sender.due <= now:
-                frames = sender.frames(now)
-                outgoing += [(port, frame, False) for frame in frames]
-                self._counts[port].data_sent += len(frames)
+                outgoing += [(port, frame, False) for frame in sender.frames(now)]
         return outgoing
 
     def next_timer(self) -> float:

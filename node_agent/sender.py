@@ -1,10 +1,10 @@
 """The data frames of one output link: the scheme chooses, the pacer times, and this makes them."""
 
 import math
-from random import Random
 
 from node_agent.allocation.packet_types import sessions_in
 from node_agent.coding.buffer import Layout
+from node_agent.events import PortCounts
 from node_agent.protocol.frames import SEQUENCES, Data, pack_data, stamp_of
 from node_agent.protocol.link.ends import ParentEnd
 from node_agent.schemes.base import Choice, Forwarder
@@ -12,12 +12,12 @@ from node_agent.schemes.base import Choice, Forwarder
 
 class Sender:
     def __init__(
-        self, port: int, end: ParentEnd, forwarder: Forwarder, layout: Layout, random: Random
+        self, port: int, end: ParentEnd, forwarder: Forwarder, layout: Layout, counts: PortCounts
     ) -> None:
         self._port, self._link, self._forwarder = port, end.link, forwarder
         self._pacer, self._prober = end.pacer, end.prober
         self._neighbour, self._playback = forwarder.negotiation.neighbours[port], forwarder.playback
-        self._layout, self._random = layout, random
+        self._layout, self._random, self._counts = layout, forwarder.random, counts
         self._rate = 0.0
         self._last: tuple[Choice, bytes] | None = None
         self._rested_at = math.inf
@@ -60,7 +60,9 @@ class Sender:
             rests = pacer.idle and self._neighbour.up
             if self._last and rests and prober.ends_by(self._playback.next_timer, now):
                 frames += [self._frame(self._last, True, now) for _ in range(prober.length)]
+                self._counts.filler += prober.length
                 prober.note_probe(now)
+        self._counts.data_sent += len(frames)
         return frames
 
     def _make(self, now: float) -> tuple[Choice, bytes] | None:
@@ -84,6 +86,7 @@ class Sender:
             following = self._make(now)
             if following is None and not self._prober.is_forced(now):
                 return frames
+            self._counts.filler += following is None
             frames.append(self._frame(following or made, True, now))
         self._prober.note_probe(now)
         return frames

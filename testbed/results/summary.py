@@ -98,12 +98,13 @@ def _add_traffic(
     for link in summary["links"]:
         ends = (link["from"], link["to"])
         if ends not in counts or ends[::-1] not in counts:
-            keys = ("sent", "lost", "received", "innovative", "control_bytes")
+            keys = ("sent", "filler", "lost", "received", "innovative", "control_bytes")
             link.update(dict.fromkeys(keys))
         else:
             parent, child = counts[ends], counts[ends[::-1]]
             link.update(
                 sent=parent["data_sent"],
+                filler=parent["filler"],
                 lost=parent["data_sent"] - child["data_received"],
                 received=child["data_received"],
                 innovative=child["innovative"],

@@ -80,6 +80,19 @@ def test_frames_that_a_stall_has_bunched_show_no_faster_link():
     assert direction.rate == 100
 
 
+@pytest.mark.parametrize("rate", [10, 30, 100, 1000])
+def test_a_host_that_is_now_and_then_late_shows_no_change(rate):
+    direction, random = state_of(rate).forward, Random(rate)
+    meter, arrived = RateMeter(direction), 0.0
+    for number in range(3000):
+        # Each frame waits for three others, so every gap is a sample.
+        sent, late = number / rate, random.uniform(0, 0.015) * (number % rate == 3)
+        arrived = max(arrived, sent + 3 / rate + late)
+        direction.queueing = arrived - sent
+        meter.observe(sent, arrived, 1, 1)
+    assert direction.rate == rate and not direction.restless
+
+
 def losses(meter, loss, frames, random):
     step = 0
     for _ in range(frames):

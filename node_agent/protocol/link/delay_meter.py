@@ -13,6 +13,8 @@ from node_agent.protocol.link.state import NOISE, Direction
 SPANS, SPAN_TIME = 3, 0.25
 """The window is this many spans. Each lasts at least so long, and ends with a control frame."""
 JITTER_SAMPLES = 24
+SLIGHT_JITTER = 0.05
+"""More seconds of jitter than this are believed only once a frame has been overtaken."""
 STRAY = 1.0
 """A frame that is this many seconds later than its neighbours says nothing about the rest."""
 JITTER_PER_WOBBLE = 2.5
@@ -29,7 +31,7 @@ class DelayMeter:
         self._span_began = -math.inf
         self._last: tuple[float, float] | None = None
         self._wobbles: list[float] = []
-        self._reordered = False
+        self._reordered, self._most_queueing = False, 0.0
 
     def control(self, sent: float, arrived: float) -> None:
         """Take a control frame."""
@@ -59,6 +61,7 @@ class DelayMeter:
                 self._lengthen(delay)
         self._last = arrived, delay
         direction.queueing = delay - direction.delay
+        self._most_queueing = max(self._most_queueing, direction.queueing)
 
     def overtaken(self, sent: float, arrived: float) -> None:
         """Take a frame that came after a later one. No queue does that, so it shows jitter."""
@@ -76,9 +79,12 @@ class DelayMeter:
         if len(self._wobbles) < JITTER_SAMPLES:
             return
         seen, believed = JITTER_PER_WOBBLE * median(self._wobbles), self._direction.jitter
-        # So few samples are good to a factor of two, and too much is the safer mistake. A rate
-        # that changes with every frame wobbles too, but it never reorders.
-        if seen > 2 * believed + NOISE if self._reordered else seen < believed / 4:
+        # A rate that changes with every frame wobbles too, but it never reorders, and it queues.
+        is_jitter = self._reordered or self._most_queueing / 4 < seen < SLIGHT_JITTER
+        # So few samples are good to a factor of two, and too much is the safer mistake.
+        if (is_jitter and seen > 2 * believed + NOISE) or (
+            not self._reordered and seen < believed / 4
+        ):
             self._direction.jitter = seen if seen > NOISE else 0.0
         self._wobbles.clear()
-        self._reordered = False
+        self._reordered, self._most_queueing = False, 0.0

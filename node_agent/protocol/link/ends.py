@@ -22,7 +22,7 @@ from node_agent.protocol.link.loss_meter import LossMeter
 from node_agent.protocol.link.pacer import Pacer
 from node_agent.protocol.link.prober import Prober
 from node_agent.protocol.link.rate_meter import RateMeter
-from node_agent.protocol.link.state import BURST_TIME, Direction, LinkState
+from node_agent.protocol.link.state import STALL, Direction, LinkState
 
 FORWARD_SHARE, REVERSE_SHARE = 0.2, 0.7
 """The most of each direction that control traffic may take. Only the first carries data too."""
@@ -146,12 +146,12 @@ class ChildEnd(LinkEnd):
         self._rate_meter.age(now)
         self._review(now)
         run = forward.longest_run
-        waited = forward.queueing > 1.5 * gap + forward.spread + BURST_TIME and not data.probing
+        waited = forward.queueing > 1.5 * gap + forward.spread + STALL and not data.probing
         if forward.restless or waited or step - 1 > run or self._told_trouble:
             self.channel.report_at(max(now, self._last_report + REPORT_GAP))
         else:
             # If nothing more comes, the parent has to hear of it before it has filled the queue.
-            self.channel.report_at(now + (run + 2) * spacing + forward.spread + BURST_TIME, True)
+            self.channel.report_at(now + (run + 2) * spacing + forward.spread + STALL, True)
 
     def assume(self, capacity: float, loss: float) -> None:
         """Take values that are known for certain."""
@@ -246,7 +246,7 @@ class ParentEnd(LinkEnd):
 
     def _differs(self, planned: Direction) -> bool:
         reverse = self._incoming
-        slack = planned.spread + BURST_TIME / 4
+        slack = planned.spread + STALL / 4
         longer = abs(reverse.delay - planned.delay) > slack or reverse.jitter > slack
         return longer or (reverse.rate, reverse.loss) != (planned.rate, planned.loss)
 

@@ -3,7 +3,8 @@
 import math
 
 from node_agent.events import Event, LinkMeasured
-from node_agent.protocol.link.state import BURST_TIME, LinkState
+from node_agent.protocol.frames import LOSS_STEPS
+from node_agent.protocol.link.state import STALL, LinkState
 
 EVERY = 0.25
 """Seconds between entries, at least."""
@@ -23,11 +24,12 @@ class Journal:
         self._next_look = now + EVERY
         last, entry, forward = self._last, self._entry(now), self._link.forward
         rates = (entry.rate, last.rate), (entry.reverse_rate or 0.0, last.reverse_rate or 0.0)
-        # Control frames wait for up to a frame, and probes for two, on a link that has not changed.
-        blur = 2.5 / forward.rate + 4 * forward.spread + BURST_TIME
+        # Control frames wait for up to a frame, and probes for up to four, on a link that has not changed.
+        blur = 4.5 / forward.rate + 4 * forward.spread + STALL
         if (
             not all(math.isclose(*pair, rel_tol=NOTABLE) for pair in rates)
-            or (entry.loss, entry.reverse_loss) != (last.loss, last.reverse_loss)
+            or entry.loss != last.loss
+            or abs(entry.reverse_loss - last.reverse_loss) > 1 / LOSS_STEPS
             or abs(entry.round_trip - last.round_trip) > blur / 2
             or abs(entry.queueing - last.queueing) > blur + 8 * forward.jitter
         ):

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from node_agent.protocol.link.state import Direction
+from node_agent.protocol.link.state import BURST_FRAMES, BURST_TIME, Direction
 
 CHUNK, CHUNKS = 16, 64
 """Loss is judged after each chunk of frames, over the last 2, 4, ... chunks."""
@@ -37,7 +37,8 @@ class LossMeter:
 
     def observe(self, step: int) -> None:
         """Take a frame whose number is `step` above the highest so far."""
-        if step > 2 and step - 1 > self._direction.longest_run and self._is_outage(step):
+        is_long = step > 2 and step - 1 > self._direction.longest_run + self._reordered()
+        if is_long and self._is_outage(step):
             step = 1
         self._sent += max(step, 0)
         self._received += 1
@@ -60,9 +61,17 @@ class LossMeter:
             del gaps[:-1]
         return len(gaps) == 1
 
+    def _reordered(self) -> int:
+        """How many frames jitter may keep back behind a later one."""
+        direction = self._direction
+        if not direction.jitter:
+            return 0
+        rate = direction.rate if direction.rate < math.inf else 0.0
+        return math.ceil((2 * direction.jitter + BURST_TIME) * rate) + BURST_FRAMES
+
     def _judge(self) -> None:
         direction, chunks = self._direction, self._chunks
-        reordered = math.ceil(2 * direction.jitter * min(direction.rate, 1e6))
+        reordered = self._reordered()
         span = 2
         while span < len(chunks):
             sent = max(chunks[-1] - chunks[-1 - span], span * CHUNK)

@@ -14,7 +14,7 @@ import math
 from collections import deque
 
 from node_agent.protocol.frames import SEQUENCES
-from node_agent.protocol.link.state import BURST_TIME, NOISE, LinkState
+from node_agent.protocol.link.state import BURST_TIME, STALL, LinkState
 
 CATCH_UP = 0.02
 """A node that woke late makes up for this many seconds at most, or for two slots."""
@@ -110,15 +110,15 @@ class Pacer:
         overdue = 0
         for time in times:
             free = max(free, time) + gap
-            overdue += free - gap + forward.spread + BURST_TIME < as_of
+            overdue += free - gap + forward.spread + STALL < as_of
         moved, self._acknowledged = sequence != self._acknowledged, sequence
         if overdue <= forward.longest_run:
             self._hold = 0.0
         elif moved or not self._hold:
-            self._hold = self._link.round_trip + 2 * (gap + BURST_TIME)
+            self._hold = self._link.round_trip + 2 * (gap + STALL)
         self._lead = self._wanted_lead()
         # On a calm link the model is better than any one report, which jitter blurs.
-        if forward.restless or abs(free - self._free) > 1.5 * gap + forward.spread + BURST_TIME:
+        if forward.restless or abs(free - self._free) > 1.5 * gap + forward.spread + STALL:
             self._free = free
         if self.due > now:
             self._next = max(self._next, now)
@@ -131,7 +131,7 @@ class Pacer:
         if not forward.restless:
             return 0.0
         lead = 2 * forward.spread
-        if forward.queueing <= max(forward.spread + NOISE, STANDING / 2 / forward.rate):
+        if forward.queueing <= forward.spread + 0.8 / forward.rate:
             # No queue formed, so there is room: send twice as fast for a round trip.
             lead += self._link.round_trip + BURST_TIME
         return STANDING / forward.rate + min(lead, LONGEST_LEAD)

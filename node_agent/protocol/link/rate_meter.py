@@ -6,20 +6,23 @@ samples aside by what the sender says; here each frame's stamp shows it. There a
 - A frame that was sent before the one ahead of it had left, left as soon as the link allowed.
   A run of such frames gives the rate exactly.
 - Any frames at all, less what a rested link passes at once, give a rate that it has at least.
+
+A real host now and then handles a frame late, which spoils one sample of a run and no more. So a
+new rate has to be further off than that explains, or to show in two samples alike.
 """
 
 from collections import deque
 from typing import NamedTuple
 
 from node_agent.protocol.link.delay_meter import JITTER_SAMPLES
-from node_agent.protocol.link.state import BURST_FRAMES, BURST_TIME, NOISE, Direction
+from node_agent.protocol.link.state import BURST_FRAMES, BURST_TIME, NOISE, STALL, Direction
 
 TOLERANCE = 0.02
 """Rates closer than this are the same."""
 CALM = 3.0
 """Seconds without a change after which a link is no longer restless."""
 SPAN = 8
-"""A run has to last this many times the spread of delays, so that it is good to an eighth."""
+"""A sample has to last this many times the spread of delays, so that it is good to an eighth."""
 
 
 class _Frame(NamedTuple):
@@ -29,6 +32,19 @@ class _Frame(NamedTuple):
     arrived: float
 
 
+class _Sample(NamedTuple):
+    """Errors are fractions of the rate: the usual one, and the one if the host has stalled."""
+
+    rate: float
+    error: float
+    worst_error: float
+    as_sent: bool
+    """Frames that come exactly as they were sent may have met a longer link, and no queue."""
+
+    def differs_from(self, rate: float, error: float) -> bool:
+        return max(self.rate, rate) > min(self.rate, rate) * (1 + TOLERANCE + error)
+
+
 class RateMeter:
     """Keeps `rate` and `restless` of a direction."""
 
@@ -36,10 +52,10 @@ class RateMeter:
         """`unseen` is the size, in data frames, of what the link may carry and lose unnoticed."""
         self._direction, self._unseen = direction, unseen
         self._last: _Frame | None = None
-        self._run: deque[_Frame] = deque()
-        """The end of the present run, just long enough to judge by."""
-        self._anchor: _Frame | None = None
-        """Where the present run began, or where the rate last changed in it."""
+        self._run: tuple[_Frame, _Frame] | None = None
+        """Where the present run, or its latest rate, began, and where its next sample begins."""
+        self._odd: _Sample | None = None
+        """The last sample, if it differed from the rate."""
         self._error = 0.0
         """How far off the rate may be, as a fraction."""
         self._rush: tuple[float, float] = (0.0, 0.0)
@@ -47,11 +63,11 @@ class RateMeter:
         self._earlier = deque([direction.rate], maxlen=3 * JITTER_SAMPLES)
         """The rate at each recent frame."""
         self._jitter = direction.jitter
-        self.changed_at = -CALM
-        self.confirmed = True
-        """False while the rate rests on one sample, which a stall of the host could have made."""
         self._longest_gap = 0.0
         """How long the newest frame stood at the head of the queue, for each frame's worth."""
+        self.changed_at = -CALM
+        self.confirmed = True
+        """False while the rate rests on one sample, which a long stall could have made."""
 
     def observe(self, sent: float, arrived: float, size: float, step: int) -> None:
         """Take a frame that came in order. The link has carried `size` data frames' worth since
@@ -63,20 +79,19 @@ class RateMeter:
         if last is None:
             self._last = _Frame(0.0, sent, arrived)
             return
-        gap = arrived - last.arrived
+        each = size / step
         if step > 1 and direction.spread * direction.rate < 0.5:
             # A frame that a full queue dropped took no time on the link, unlike one that was lost.
-            size -= (
-                (step - min(step, max(1, round(gap * direction.rate * step / size)))) * size / step
-            )
+            fitting = round((arrived - last.arrived) * direction.rate / each)
+            size = each * min(step, max(1, fitting))
         frame = self._last = _Frame(last.position + size, sent, arrived)
         next_entered = last.sent + (sent - last.sent) / step + direction.delay
         if min(last.arrived - next_entered, direction.queueing) > direction.spread:
-            self._extend_run(last, frame)
+            self._extend_run(*(self._run or (last, last)), frame)
         else:
-            self._anchor = None
-        self._watch_rush(entered, arrived, min(size / step, 1.0))
-        at_the_head = arrived - max(last.arrived, entered) - direction.spread - BURST_TIME
+            self._run = None
+        self._watch_rush(entered, arrived, min(each, 1.0))
+        at_the_head = arrived - max(last.arrived, entered) - direction.spread - STALL
         self._longest_gap = at_the_head / size
 
     def overtaken(self, sent: float, arrived: float) -> None:
@@ -99,55 +114,58 @@ class RateMeter:
     def assume(self, rate: float) -> None:
         """Take a rate that is known for certain."""
         self._direction.rate, self._longest_gap = rate, 0.0
-        self._anchor, self._error, self.confirmed = None, 0.0, True
+        self._run, self._error, self.confirmed = None, 0.0, True
 
     def forget(self) -> None:
         """The next frame has nothing to do with the last one. The rate stays."""
-        self._last = self._anchor = None
+        self._last = self._run = None
 
     def _review_jitter(self, now: float) -> None:
         """Jitter looks like a queue until it has been measured, so take back what it has caused."""
         direction, earlier = self._direction, self._earlier
         if direction.jitter > 1.5 * self._jitter + NOISE and earlier[0] > direction.rate:
             self._change(earlier[0], 1.0, now)
-            self._anchor = None
+            self._run = None
         self._jitter = direction.jitter
         earlier.append(direction.rate)
 
-    def _extend_run(self, last: _Frame, frame: _Frame) -> None:
-        run, direction = self._run, self._direction
-        if self._anchor is None:
-            self._anchor = last
-            run.clear()
-            run.append(last)
-        if frame.arrived - run[-1].arrived < NOISE:
-            return  # which bounds the work and the memory at any rate
-        run.append(frame)
-        enough = frame.arrived - SPAN * direction.spread - NOISE * SPAN
-        while run[1].arrived <= enough:
-            run.popleft()
-        if run[0].arrived > enough:
+    def _extend_run(self, began: _Frame, mark: _Frame, frame: _Frame) -> None:
+        direction = self._direction
+        if frame.arrived - mark.arrived < SPAN * (direction.spread + NOISE):
+            self._run = began, mark
             return
-        for first in run[0], self._anchor:
-            span = frame.arrived - first.arrived
-            frames = frame.position - first.position
-            rate = frames / span
-            error = direction.spread / span + (self._unseen / frames if direction.loss else 0.0)
-            # Frames that come exactly as they were sent may have met a longer link, and no queue.
-            as_sent = abs(span - (frame.sent - first.sent)) <= direction.spread
-            if abs(rate / direction.rate - 1) > TOLERANCE + error + min(self._error, error):
-                if rate > direction.rate or not as_sent:
-                    self._change(rate, error, frame.arrived)
-                    self._anchor, self.confirmed = first, False
-                return
-        self.confirmed = True
-        if error < self._error:
-            direction.rate, self._error = rate, error
+        recent, whole = self._sample(mark, frame), self._sample(began, frame)
+        odd = self._odd
+        self._odd = recent if self._refutes(recent, recent.error) else None
+        twice = bool(odd and self._odd and not recent.differs_from(odd.rate, recent.error))
+        if twice or self._refutes(recent, recent.worst_error):
+            self._change(recent.rate, recent.error if twice else recent.worst_error, frame.arrived)
+            began, self.confirmed = mark, twice
+        elif self._refutes(whole, whole.worst_error):
+            self._change(whole.rate, whole.worst_error, frame.arrived)
+            began = frame  # the run may hold two rates
+        elif not self._odd:
+            self.confirmed = True
+            if whole.worst_error < self._error:
+                direction.rate, self._error = whole.rate, whole.worst_error
+        self._run = began, frame
+
+    def _sample(self, first: _Frame, last: _Frame) -> _Sample:
+        direction = self._direction
+        frames, span = last.position - first.position, last.arrived - first.arrived
+        error = direction.spread / span + (self._unseen / frames if direction.loss else 0.0)
+        as_sent = abs(span - (last.sent - first.sent)) <= direction.spread
+        return _Sample(frames / span, error, error + 2 * STALL / span, as_sent)
+
+    def _refutes(self, sample: _Sample, error: float) -> bool:
+        rate = self._direction.rate
+        return sample.differs_from(rate, error) and (sample.rate > rate or not sample.as_sent)
 
     def _watch_rush(self, entered: float, arrived: float, size: float) -> None:
         """Counts only what came: a frame that is missing may never have crossed the link."""
         direction, (frames, began) = self._direction, self._rush
-        if frames <= (entered - began) * direction.rate:
+        is_stale = entered - began > SPAN * (direction.spread + BURST_TIME) + 2 / direction.rate
+        if is_stale or frames <= (entered - began) * direction.rate:
             frames, began = 0.0, entered
         frames += size
         self._rush = frames, began
@@ -155,9 +173,9 @@ class RateMeter:
         least = min((frames - BURST_FRAMES) / span, frames / (span + BURST_TIME))
         if least > direction.rate * (1 + TOLERANCE):
             self._change(least, 1.0, arrived)
-            self.confirmed = True
+            self._rush, self.confirmed = (frames, began), True
 
     def _change(self, rate: float, error: float, now: float) -> None:
         self._direction.rate, self._error, self.changed_at = rate, error, now
         self._direction.restless = True
-        self._rush = (0.0, now) if error < 1 else self._rush
+        self._rush, self._odd = (0.0, now), None

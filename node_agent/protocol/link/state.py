@@ -11,6 +11,8 @@ BURST_FRAMES, BURST_TIME = 2, 0.02
 """A link that has rested may pass this much at once, whichever is more, as token buckets do."""
 NOISE = 0.001
 """Seconds by which a real host's clock readings scatter, even on a link without jitter."""
+STALL = 0.02
+"""Seconds by which it is now and then late."""
 HEADROOM = 10
 """A link that is this many times faster than all sources together holds nothing back."""
 UNLIKELY = 1e-4
