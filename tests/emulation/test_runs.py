@@ -248,3 +248,30 @@ def test_doctor_measures_a_link(cli):
     verdicts = {finding["subject"]: finding["verdict"] for finding in report["findings"]}
     assert report["ok"]
     assert verdicts["rate"] == verdicts["loss"] == verdicts["delay"] == "ok"
+
+
+RATE_DROP = """
+workload: {kind: video, duration: 8 s, playback_delay: 2 s}
+sources: {s: {block: 20, rate: 160 pps}}
+nodes: {v: {wants: s}}
+links: [{from: s, to: v, rate: 160 pps, loss: 1%, delay: 20 ms}]
+events: [{at: 2 s, link: [s, v], rate: 28 pps}]
+"""
+
+
+def test_a_link_that_slows_is_measured_and_loses_nothing(tmp_path):
+    (tmp_path / "drop.yaml").write_text(RATE_DROP)
+
+    def run(settings):
+        scheme, centralized = settings
+        scenario = api.load(tmp_path / "drop.yaml", {"scheme": scheme})
+        return api.run(scenario, out=tmp_path / scheme, report=False, centralized=centralized)
+
+    with ThreadPoolExecutor() as pool:
+        results = list(pool.map(run, [("inter", False), ("adaptive", False), ("intra", True)]))
+    for result in results:
+        assert result.summary["nodes"]["v"]["decoded"] == 8
+        rates = [record for record in result.events if record["event"] == "rates"]
+        assert rates[-1]["inflow"]["s"]["1"] == pytest.approx(28 * 0.99, rel=0.05)
+    # The all-knowing controller needs no measurement.
+    assert results[2].summary["events"][0]["noticed_after"] < 0.2
