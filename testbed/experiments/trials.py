@@ -26,7 +26,8 @@ from testbed.scenario.model import Scenario, VideoWorkload
 from testbed.scenario.saving import dump
 from testbed.video.clips import Clip, find_clip
 
-_CODE_BEHIND_RESULTS = ("backends", "planning", "results", "scenario", "video", "runner.py")
+_PRESENTATION = ("capture", "cli", "experiments", "remote", "report", "topology")
+"""Folders whose code cannot change a run's result. Any other counts, whatever its name."""
 
 
 @dataclass(frozen=True)
@@ -150,9 +151,8 @@ def fingerprint(trial: Trial) -> str:
 @functools.cache
 def software(scheme: str) -> dict[str, str]:
     """Versions, and digests of the code, since a checkout changes without a new version."""
-    package = Path(testbed.__file__).parent
-    tops = [Path(node_agent.__file__).parent, *(package / name for name in _CODE_BEHIND_RESULTS)]
-    versions = {"nc-testbed": f"{testbed.__version__}+{_code_digest(tops)}"}
+    code = code_behind_results(Path(node_agent.__file__).parent, Path(testbed.__file__).parent)
+    versions = {"nc-testbed": f"{testbed.__version__}+{code}"}
     if scheme not in BUILT_IN:
         files = []
         for base in load_scheme(scheme).__mro__:
@@ -160,6 +160,12 @@ def software(scheme: str) -> dict[str, str]:
                 files.append(Path(inspect.getfile(base)))
         versions[scheme] = _code_digest(files)
     return versions | {name: metadata.version(name) for name in LIBRARIES}
+
+
+def code_behind_results(node: Path, controller: Path) -> str:
+    """A digest of the two packages in these folders, less what only presents results."""
+    parts = [path for path in controller.iterdir() if path.name not in _PRESENTATION]
+    return _code_digest([node, *sorted(parts, key=Path.as_posix)])
 
 
 def _code_digest(tops: list[Path]) -> str:

@@ -9,7 +9,7 @@ from testbed import api
 from testbed.errors import InputError
 from testbed.experiments import local, trials
 from testbed.experiments.sweep import sweep
-from testbed.experiments.trials import Method, Outcome, Trial
+from testbed.experiments.trials import Method, Outcome, Trial, code_behind_results
 from tests.experiments.helpers import (
     GATED,
     VIDEO,
@@ -205,3 +205,15 @@ def test_emulations_wait_for_the_rest_and_a_disturbed_one_is_repeated_alone(
     assert [jobs for _, jobs in rounds[1:]] == expected
     assert "y" in rounds[-1][0]
     assert {name: each.status for name, each in outcomes.items()} == dict.fromkeys("sxyz", "ok")
+
+
+def test_code_in_a_folder_of_any_new_name_keeps_stored_runs_from_being_reused(tmp_path):
+    node, controller = tmp_path / "node", tmp_path / "controller"
+    for folder in node, controller / "moved", controller / "report":
+        folder.mkdir(parents=True)
+        (folder / "code.py").write_text("x = 1")
+    digests = [code_behind_results(node, controller)]
+    for folder in controller / "report", controller / "moved", node:
+        (folder / "code.py").write_text("x = 2")
+        digests.append(code_behind_results(node, controller))
+    assert digests[0] == digests[1] and len(set(digests)) == 3
