@@ -10,6 +10,7 @@ from random import Random
 
 from node_agent.allocation.problem import Allocation
 from node_agent.coding.buffer import Layout
+from node_agent.content import Content, seeded_content
 from node_agent.events import ChangeNoticed, Counted, Event, PortCounts, RatesApplied
 from node_agent.plan import NodePlan, Port
 from node_agent.protocol.checks import check_control, check_data
@@ -27,7 +28,8 @@ Outgoing = list[tuple[int, bytes, bool]]
 
 
 class Node:
-    def __init__(self, plan: NodePlan, now: float) -> None:
+    def __init__(self, plan: NodePlan, now: float, content: Content | None = None) -> None:
+        """A source that is given no `content` sends seeded random bytes."""
         self._plan = plan
         self._now = now
         self._events: list[Event] = []
@@ -37,7 +39,11 @@ class Node:
         scheme = load_scheme(plan.scheme)(plan)
         self._negotiation = Negotiation(plan, scheme, self._events, now)
         self._playback = Playback(
-            plan, self._layout, self._events, scheme.forwarder.timed_from_request
+            plan,
+            self._layout,
+            self._events,
+            scheme.forwarder.timed_from_request,
+            content or seeded_content(plan),
         )
         self._forwarder = scheme.forwarder(plan, self._negotiation, self._playback, self._random)
         phase = self._random.random()

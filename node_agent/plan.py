@@ -79,7 +79,7 @@ class NodePlan:
     scheme: str = "inter"
     seed: int = 0
     content_file: str | None = None
-    """A source's generations (see `content.py`). Without it they are seeded random bytes."""
+    """A source's generations, for its host to read. Without it they are seeded random bytes."""
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))

@@ -21,7 +21,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from testbed.scenario.cluster import cluster_yaml
+from testbed.topology.cluster import cluster_yaml
 
 
 @dataclass(frozen=True)

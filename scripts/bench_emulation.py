@@ -26,9 +26,9 @@ from testbed.backends.job import Job
 from testbed.backends.mininet.emulate import emulate
 from testbed.planning.plans import node_plans
 from testbed.results.log import EventLog, Record
-from testbed.scenario.clips import prepare_clips
 from testbed.scenario.loading import load, parse
 from testbed.scenario.model import Scenario
+from testbed.video.sources import prepare_clips
 
 SECONDS = 5
 SLOTS = 21

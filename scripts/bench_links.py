@@ -12,24 +12,29 @@ import sys
 from collections.abc import Iterator
 from itertools import pairwise
 
-from testbed.backends.mininet.trial import Outcome, Trial, frames_a_second, measure
-from testbed.backends.mininet.wire import transitions
+from testbed.backends.mininet.doctor.link_tests import (
+    LinkTest,
+    LinkTestResult,
+    frames_a_second,
+    measure,
+)
+from testbed.backends.mininet.links.wire import transitions
 from testbed.scenario.model import Channel
 
 Row = tuple[str, bool]
 """What was measured, and whether it meets the target."""
 
 
-def outcomes(trials: list[Trial], seconds: float) -> list[Outcome]:
-    result = measure(trials, seconds)
+def outcomes(tests: list[LinkTest], seconds: float) -> list[LinkTestResult]:
+    result = measure(tests, seconds)
     print(f"({result.shaping}; {seconds:.0f} s)", *result.problems, sep="\n  fidelity: ")
     return result.outcomes
 
 
 def rates() -> Iterator[Row]:
     for group in [1e5, 1e6, 1e7], [1e8]:
-        trials = [Trial(Channel(rate), data=1.3 * frames_a_second(rate)) for rate in group]
-        for rate, outcome in zip(group, outcomes(trials, 10), strict=True):
+        tests = [LinkTest(Channel(rate), data=1.3 * frames_a_second(rate)) for rate in group]
+        for rate, outcome in zip(group, outcomes(tests, 10), strict=True):
             # The first two seconds spend what the bucket held at the start.
             measured = outcome.data.rate(2, 10)
             error = measured / rate - 1
@@ -41,8 +46,8 @@ def rates() -> Iterator[Row]:
 
 def losses() -> Iterator[Row]:
     settings = [(0.005, None), (0.05, None), (0.3, None), (0.05, 5.0)]
-    trials = [Trial(Channel(1e8, loss, burst), data=2000) for loss, burst in settings]
-    for (loss, burst), outcome in zip(settings, outcomes(trials, 20), strict=True):
+    tests = [LinkTest(Channel(1e8, loss, burst), data=2000) for loss, burst in settings]
+    for (loss, burst), outcome in zip(settings, outcomes(tests, 20), strict=True):
         frames, measured = outcome.forward.offered, outcome.forward.lost / outcome.forward.offered
         memory = 1 - sum(transitions(loss, burst))
         margin = 3.2905 * math.sqrt(loss * (1 - loss) / frames * (1 + memory) / (1 - memory))
@@ -55,10 +60,10 @@ def losses() -> Iterator[Row]:
 
 def delays() -> Iterator[Row]:
     settings = [(0.001, 0.0), (0.02, 0.0), (0.2, 0.0), (0.02, 0.005)]
-    trials = [
-        Trial(Channel(1e8, delay=delay, jitter=jitter), data=500) for delay, jitter in settings
+    tests = [
+        LinkTest(Channel(1e8, delay=delay, jitter=jitter), data=500) for delay, jitter in settings
     ]
-    for (delay, jitter), outcome in zip(settings, outcomes(trials, 10), strict=True):
+    for (delay, jitter), outcome in zip(settings, outcomes(tests, 10), strict=True):
         cuts = statistics.quantiles(outcome.data.delays, n=100)
         low, median, high = (1e3 * cuts[index] for index in (0, 49, 98))
         text = f"delay {delay * 1e3:g} ± {jitter * 1e3:g} ms: median {median:.3f}"

@@ -15,12 +15,12 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from statistics import fmean
 
-from testbed.experiments.batch import run_trials
-from testbed.experiments.trials import Method, Trial
+from testbed.batch.running import run_trials
+from testbed.batch.trials import Method, Trial
 from testbed.results.prediction import Summary
-from testbed.scenario.cluster import cluster_yaml
 from testbed.scenario.loading import load, parse
 from testbed.scenario.model import Scenario
+from testbed.topology.cluster import cluster_yaml
 
 Network = int | Path
 """A seed of the cluster generator, or a scenario file."""

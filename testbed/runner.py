@@ -21,10 +21,10 @@ from testbed.results.folder import Result
 from testbed.results.log import EventLog, Record
 from testbed.results.scoring import score, seen
 from testbed.results.summary import summarize
-from testbed.scenario.clips import prepare_clips
 from testbed.scenario.model import Scenario, VideoWorkload
 from testbed.scenario.saving import dump
 from testbed.scenario.timeline import timeline
+from testbed.video.sources import prepare_clips
 
 if TYPE_CHECKING:
     from testbed.video.prepare import Encoding

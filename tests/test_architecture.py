@@ -1,7 +1,9 @@
 """Imports run one way, as docs/architecture.md draws them."""
 
 import ast
+import graphlib
 import re
+from collections import Counter
 
 import pytest
 
@@ -11,9 +13,9 @@ from tests.conftest import ROOT
 LAYERS = [
     "node_agent.allocation",
     "node_agent.plan",
+    "node_agent.events",
     "node_agent.protocol.sizes",
     "node_agent.content",
-    "node_agent.events",
     "node_agent.coding",
     "node_agent.protocol",
     "node_agent.schemes",
@@ -23,17 +25,21 @@ LAYERS = [
     "node_agent.__main__",
     "testbed.errors",
     "testbed.words",
-    "testbed.scenario.model",
-    "testbed.video",
+    "testbed.scenario.limits",
+    "testbed.scenario.parsing",
     "testbed.scenario",
+    "testbed.topology",
+    "testbed.video",
     "testbed.planning",
     "testbed.results",
     "testbed.backends",
     "testbed.capture",
     "testbed.report",
     "testbed.runner",
-    "testbed.api",
+    "testbed.batch",
     "testbed.experiments",
+    "testbed.remote",
+    "testbed.api",
     "testbed.cli",
     "testbed.__main__",
     "testbed.run",
@@ -41,6 +47,9 @@ LAYERS = [
 """A module may import from its own layer and from those listed before it."""
 
 IMPURE = {"asyncio", "select", "selectors", "socket", "subprocess", "threading", "time"}
+IMPURE |= {"datetime", "io", "logging", "mmap", "os", "pathlib", "shutil", "tempfile"}
+LOADS_A_LIBRARY = {"node_agent.coding.kernel": {"os"}}
+"""It reads NC_TESTBED_KERNEL once, to choose between ISA-L and numpy."""
 SOURCES = sorted(p for top in ("node_agent", "testbed") for p in (ROOT / top).rglob("*.py"))
 
 
@@ -81,7 +90,28 @@ def test_the_node_does_no_io_and_never_imports_the_controller():
         if module.startswith("node_agent"):
             assert not packages & {"testbed", "cvxpy", "scapy", "galois"}, module
             if layer_of(module) <= LAYERS.index("node_agent.node"):
-                assert not packages & IMPURE, module
+                assert not packages & IMPURE - LOADS_A_LIBRARY.get(module, set()), module
+                assert not re.search(r"(?<![\w.])(open|print)\(", path.read_text()), module
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    modules = {module_of(path): path for path in SOURCES}
+    graph = {
+        module: {name if name in modules else name.rpartition(".")[0] for name in imports_of(path)}
+        & modules.keys()
+        for module, path in modules.items()
+    }
+    graphlib.TopologicalSorter({name: used - {name} for name, used in graph.items()}).prepare()
+
+
+def test_no_name_stands_for_two_classes():
+    names = Counter(
+        node.name
+        for path in SOURCES
+        for node in ast.parse(path.read_text()).body
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
+    )
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_the_manual_names_the_whole_public_api():

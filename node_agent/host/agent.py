@@ -8,12 +8,14 @@ from pathlib import Path
 from select import select
 from typing import Any
 
-from node_agent.events import Event, to_record
+from node_agent.events import Event
 from node_agent.host.carrier import CarrierWatch
+from node_agent.host.content_file import open_content
+from node_agent.host.event_records import to_record
 from node_agent.host.lateness import Lateness
 from node_agent.host.messages import Messenger
 from node_agent.host.sockets import Ports
-from node_agent.host.workers import Worker
+from node_agent.host.threads import JobThread
 from node_agent.node import Node
 from node_agent.plan import NodePlan, Port
 
@@ -30,14 +32,15 @@ class Agent:
         self, plan: NodePlan, interfaces: list[str], store: Path | None, controller: Messenger
     ) -> None:
         self._plan = plan
+        self._content = open_content(plan)
         self._store = store
         self._controller = controller
         self._ports = Ports(interfaces)
         self._port_of = {raw.fileno(): port for port, raw in enumerate(self._ports.sockets)}
         self._carrier = CarrierWatch(interfaces)
-        self._solver = Worker()
+        self._solver = JobThread()
         self._solving = False
-        self._reporter = Worker()
+        self._reporter = JobThread()
         self._lateness = Lateness()
         self._origin = 0.0
         self._watched_from = math.inf
@@ -48,7 +51,7 @@ class Agent:
         """Run until told to finish. `origin` is the `time.monotonic` of the shared clock's zero."""
         self._origin = origin
         time.sleep(max(0.0, -self._now()))
-        self._node = Node(self._plan, max(0.0, self._now()))
+        self._node = Node(self._plan, max(0.0, self._now()), self._content)
         for port, up in self._carrier.ask():
             self._node.set_carrier(port, up, self._now())
         self._obey()

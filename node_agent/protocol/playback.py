@@ -6,7 +6,7 @@ from random import Random
 
 from node_agent.allocation.packet_types import sessions_in
 from node_agent.coding.buffer import GenerationBuffer, Layout
-from node_agent.content import open_content
+from node_agent.content import Content
 from node_agent.events import Event, GenerationDecoded, GenerationMissed
 from node_agent.plan import NodePlan
 
@@ -35,12 +35,17 @@ class Playback:
     """Generations from `oldest` up to, but not including, `horizon` are open."""
 
     def __init__(
-        self, plan: NodePlan, layout: Layout, events: list[Event], timed_from_request: bool
+        self,
+        plan: NodePlan,
+        layout: Layout,
+        events: list[Event],
+        timed_from_request: bool,
+        content: Content | None = None,
     ) -> None:
         self._timed_from_request = timed_from_request
         self._plan, self._layout, self._events = plan, layout, events
         self._timetable = plan.timetable
-        self._content = open_content(plan)
+        self._content = content
         self._open: dict[int, _Generation] = {}
         self._random = Random(f"{plan.seed}/{plan.name}/inject")
         self._start = math.inf

@@ -30,7 +30,7 @@ def simulation(engine: str) -> Backend:
 
 def emulation(scenario: Scenario, pcap: Sequence[str] = (), cli: bool = False) -> Backend:
     """`pcap` names links as FROM:TO, or is `all`."""
-    from testbed.backends.mininet.requirements import require
+    from testbed.backends.mininet.hosts.requirements import require
 
     links = captured_links(scenario, pcap)
     require()

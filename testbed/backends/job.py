@@ -30,7 +30,7 @@ class Job:
     folder: Path | None
     """The result folder, for logs and captures. Only a simulation can do without."""
     store: Path | None
-    """Where decoded bytes go (see `node_agent.events.to_record`)."""
+    """Where decoded bytes go (see `node_agent.host.event_records.to_record`)."""
     prescriptions: Prescriptions = field(default_factory=dict)
     """With `--centralized`, what the nodes are told right after a change."""
 

@@ -7,7 +7,8 @@ from dataclasses import replace
 from typing import Protocol
 
 from node_agent.allocation.problem import Allocation
-from node_agent.events import to_record
+from node_agent.host.content_file import open_content
+from node_agent.host.event_records import to_record
 from node_agent.node import Node
 from node_agent.plan import NodePlan
 from testbed.backends.job import NEGOTIATION_LIMIT, Job, start_lead
@@ -45,6 +46,7 @@ class Engine(Protocol):
 class _Host:
     def __init__(self, plan: NodePlan) -> None:
         self.plan = plan
+        self.content = open_content(plan)
         self.node: Node | None = None
         self.channels = [0] * len(plan.ports)
         """The channel out of each port."""
@@ -90,7 +92,7 @@ class Conductor:
 
     def _boot(self, host: _Host) -> None:
         now = self._engine.now
-        host.node, host.timer = Node(host.plan, now), math.inf
+        host.node, host.timer = Node(host.plan, now, host.content), math.inf
         for port, channel in enumerate(host.channels):
             if channel // 2 in self._without_carrier:
                 host.node.set_carrier(port, False, now)

@@ -31,13 +31,13 @@ def check(
     Example:
       nc-testbed check toy --set side=1214kbps --draw toy.png
     """
-    from testbed.scenario.clips import prepare_clips
     from testbed.scenario.loading import load
+    from testbed.video.sources import prepare_clips
 
     try:
         loaded = load(scenario, overrides or ())
         if picture:
-            from testbed.scenario.drawing import draw
+            from testbed.topology.drawing import draw
 
             draw(loaded, picture)
         prepare_clips(loaded, None if as_json else _tell)

@@ -16,7 +16,7 @@ def doctor(as_json: JsonOption = False) -> None:
     """
     from dataclasses import asdict
 
-    from testbed.backends.mininet.examination import examine
+    from testbed.backends.mininet.doctor.diagnosis import examine
 
     findings = []
     for finding in examine():

@@ -152,7 +152,7 @@ def _stream_remotely(
     folder: Path,
     as_json: bool,
 ) -> None:
-    from testbed.experiments.remote import run_remote
+    from testbed.remote.running import run_remote
     from testbed.results.folder import hand_over, read_summary
 
     arguments = [f"--seed={options.seed}", f"--time-limit={options.time_limit}"]

@@ -56,10 +56,10 @@ def sweep(
       nc-testbed sweep toy-delay --vary side=30pps,50pps,70pps \\
           --vary scheme=inter,intra --repeats 5 --out side
     """
+    from testbed.batch.trials import Method
     from testbed.experiments import sweep as work
-    from testbed.experiments.display import print_sweep
     from testbed.experiments.grid import parse_axes
-    from testbed.experiments.trials import Method
+    from testbed.experiments.terminal import print_sweep
 
     with result_folder(out, f"{Path(scenario).stem}-sweep") as folder:
         summary = work.sweep(

@@ -40,7 +40,7 @@ def cluster(
       nc-testbed topo cluster --seed 7 --out seven.yaml
       nc-testbed simulate seven.yaml --set bridge=234kbps
     """
-    from testbed.scenario.cluster import cluster_yaml
+    from testbed.topology.cluster import cluster_yaml
 
     parts = re.split(r"[,\s]+", sizes.strip())
     if not all(part.isdecimal() and len(part) < 10 for part in parts):
@@ -85,7 +85,7 @@ def import_(
     Example:
       nc-testbed topo import Abilene.graphml --source Seattle --source Atlanta --out abilene.yaml
     """
-    from testbed.scenario.importing.convert import Choices, import_topology
+    from testbed.topology.importing.convert import Choices, import_topology
 
     choices = Choices(tuple(source or ()), sources, seed, rate, geo_delay, directed, video)
     text, notes = import_topology(file, choices)

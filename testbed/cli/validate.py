@@ -53,11 +53,11 @@ def validate(
       sudo nc-testbed validate toy
       nc-testbed validate toy-delay --against mine.csv
     """
+    from testbed.batch.trials import Method
     from testbed.experiments import validate as work
-    from testbed.experiments.comparison import Tolerances
-    from testbed.experiments.display import print_validation
-    from testbed.experiments.equivalence import AGREE
-    from testbed.experiments.trials import Method
+    from testbed.experiments.statistics.comparison import Tolerances
+    from testbed.experiments.statistics.equivalence import AGREE
+    from testbed.experiments.terminal import print_validation
 
     tolerances = Tolerances(
         _tolerance("--delay-tolerance", delay_tolerance),
@@ -86,7 +86,7 @@ def validate(
 
 
 def _tolerance(option: str, text: str) -> float:
-    from testbed.scenario.units import split_quantity
+    from testbed.scenario.parsing.units import split_quantity
 
     try:
         amount, unit = split_quantity(text, "5%")

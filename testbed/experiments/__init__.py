@@ -1,1 +1,1 @@
-"""Many runs at once: validation, sweeps, the paper's experiments, remote runs."""
+"""Commands that draw conclusions from many runs: `sweep`, `validate` and `reproduce`."""

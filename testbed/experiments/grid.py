@@ -7,14 +7,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from testbed.batch.trials import Method, check
 from testbed.errors import InputError
-from testbed.experiments.trials import Method, check
 from testbed.results.prediction import Summary
-from testbed.scenario.faults import MOST_SHOWN, quote
 from testbed.scenario.loading import load
 from testbed.scenario.model import Scenario
+from testbed.scenario.parsing.faults import MOST_SHOWN, quote
+from testbed.scenario.parsing.units import SECONDS, is_rate_unit, parse_rate, split_quantity
 from testbed.scenario.saving import dump
-from testbed.scenario.units import SECONDS, is_rate_unit, parse_rate, split_quantity
 
 MOST_POINTS = 10_000
 
@@ -24,7 +24,7 @@ _QUOTED_OR_CHARACTER = re.compile(r"""(?<![^\s,:\[{])(?:"(?:\\.|[^"\\])*"|'[^']*
 
 
 @dataclass(frozen=True)
-class Point:
+class GridPoint:
     values: dict[str, str]
     scenario: Scenario
 
@@ -59,7 +59,7 @@ def _split(text: str) -> list[str]:
 
 def load_points(
     scenario: str | Path, axes: Axes, overrides: Sequence[str], method: Method
-) -> list[Point]:
+) -> list[GridPoint]:
     """In grid order, the last axis fastest. The faults of all points are raised together."""
     _check_axes(axes, overrides)
     points, faults = [], dict[str, list[list[str]]]()
@@ -69,7 +69,7 @@ def load_points(
         try:
             loaded = load(scenario, [*overrides, *varied])
             check(loaded, method)
-            points.append(Point(values, loaded))
+            points.append(GridPoint(values, loaded))
         except InputError as error:
             for line in str(error).splitlines():
                 faults.setdefault(line, []).append(varied)
@@ -103,7 +103,7 @@ def _check_axes(axes: Axes, overrides: Sequence[str]) -> None:
         raise InputError(f"the grid has {count} points, and the limit is {MOST_POINTS}. Split it.")
 
 
-def _check_effect(axes: Axes, points: list[Point]) -> None:
+def _check_effect(axes: Axes, points: list[GridPoint]) -> None:
     """A flat curve that comes from a key with no effect would look like a finding."""
     meanings = [hash(dump(replace(point.scenario, params={}))) for point in points]
     stride = len(points)

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from testbed.batch.running import Status, prepared
+from testbed.batch.trials import Method, Trial
 from testbed.errors import InputError
-from testbed.experiments import records
-from testbed.experiments.batch import Status, prepared
-from testbed.experiments.estimates import CONFIDENCE
-from testbed.experiments.grid import Axes, Point, describe_axis, load_points
-from testbed.experiments.trials import Method, Trial
+from testbed.experiments import repeated_runs
+from testbed.experiments.grid import Axes, GridPoint, describe_axis, load_points
+from testbed.experiments.statistics.means import CONFIDENCE
 from testbed.results.prediction import FORMAT, Summary
 
 MOST_RUNS = 100_000
@@ -42,20 +42,24 @@ def sweep(
         Trial(point.scenario, method, each, point.label) for point in points for each in seeds
     ]
 
-    def describe(outcomes: records.Outcomes) -> tuple[Summary, list[records.Row]]:
+    def describe(outcomes: repeated_runs.Outcomes) -> tuple[Summary, list[repeated_runs.Row]]:
         return _summary(vary, points, method, seeds, outcomes), _rows(vary, points, seeds, outcomes)
 
     with prepared(trials, jobs, scheduler, status) as batch:
-        return records.conduct(batch, out, overwrite, ["sweep"], describe, report)
+        return repeated_runs.conduct(batch, out, overwrite, ["sweep"], describe, report)
 
 
 def _summary(
-    vary: Axes, points: list[Point], method: Method, seeds: range, outcomes: records.Outcomes
+    vary: Axes,
+    points: list[GridPoint],
+    method: Method,
+    seeds: range,
+    outcomes: repeated_runs.Outcomes,
 ) -> Summary:
     total = len(points) * len(seeds)
     described = []
     for position, point in enumerate(points):
-        figures = records.figures_of(records.by_seed(outcomes, position, seeds))
+        figures = repeated_runs.figures_of(repeated_runs.by_seed(outcomes, position, seeds))
         figures["warnings"] += point.scenario.warnings
         workload = point.scenario.workload.timetable.kind
         facts = {"values": point.values, "scheme": point.scenario.scheme, "workload": workload}
@@ -72,18 +76,20 @@ def _summary(
         "complete": len(outcomes) == total,
         "total": total,
         "failed": sum(outcome.status != "ok" for outcome in outcomes.values()),
-        "environment": records.environment_of(outcomes),
+        "environment": repeated_runs.environment_of(outcomes),
         "axes": [describe_axis(key, values) for key, values in vary.items()],
         "points": described,
     }
 
 
 def _rows(
-    vary: Axes, points: list[Point], seeds: range, outcomes: records.Outcomes
-) -> list[records.Row]:
-    keys = [f"params.{key}" if key in records.COLUMNS else key for key in vary]
-    rows: list[records.Row] = [[*keys, *records.COLUMNS]]
+    vary: Axes, points: list[GridPoint], seeds: range, outcomes: repeated_runs.Outcomes
+) -> list[repeated_runs.Row]:
+    keys = [f"params.{key}" if key in repeated_runs.COLUMNS else key for key in vary]
+    rows: list[repeated_runs.Row] = [[*keys, *repeated_runs.COLUMNS]]
     for position, point in enumerate(points):
-        for seed, outcome in records.by_seed(outcomes, position, seeds).items():
-            rows += [[*point.values.values(), *row] for row in records.table_rows(seed, outcome)]
+        for seed, outcome in repeated_runs.by_seed(outcomes, position, seeds).items():
+            rows += [
+                [*point.values.values(), *row] for row in repeated_runs.table_rows(seed, outcome)
+            ]
     return rows

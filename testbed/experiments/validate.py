@@ -5,14 +5,14 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from testbed.batch.running import Status, prepared
+from testbed.batch.trials import Method, Outcome, Trial
 from testbed.errors import InputError
-from testbed.experiments import records
-from testbed.experiments.batch import Status, prepared
-from testbed.experiments.comparison import JUDGED, Tolerances, compare, judged_figures
-from testbed.experiments.equivalence import AGREE, DIFFER, TOO_FEW
-from testbed.experiments.estimates import CONFIDENCE, aggregate
-from testbed.experiments.foreign import Foreign, read_foreign
-from testbed.experiments.trials import Method, Outcome, Trial
+from testbed.experiments import repeated_runs
+from testbed.experiments.results_file import ResultsFile, read_results_file
+from testbed.experiments.statistics.comparison import JUDGED, Tolerances, compare, judged_figures
+from testbed.experiments.statistics.equivalence import AGREE, DIFFER, TOO_FEW
+from testbed.experiments.statistics.means import CONFIDENCE, aggregate
 from testbed.results.prediction import FORMAT, Summary, some
 from testbed.scenario.model import Scenario
 from testbed.video.cache import key
@@ -63,48 +63,55 @@ def validate(
     repeats = usual_repeats(scenario, question.tolerances) if repeats is None else repeats
     if not 1 <= repeats <= MOST_REPEATS:
         raise InputError(f"--repeats is from 1 to {MOST_REPEATS}, not {repeats}")
-    foreign = read_foreign(question.against, scenario) if question.against else None
-    validation = _Validation(scenario, question, foreign, range(seed, seed + repeats))
+    file = read_results_file(question.against, scenario) if question.against else None
+    validation = _Validation(scenario, question, file, range(seed, seed + repeats))
     trials = [Trial(scenario, m, each) for m in validation.methods for each in validation.seeds]
-    meaning = ["validation", key(question.tolerances, foreign and foreign.runs)]
+    meaning = ["validation", key(question.tolerances, file and file.runs)]
     with prepared(trials, jobs, None, status) as batch:
-        return records.conduct(
+        return repeated_runs.conduct(
             batch, out, overwrite, meaning, validation.describe, report, scenario
         )
 
 
 class _Validation:
     def __init__(
-        self, scenario: Scenario, question: Question, foreign: Foreign | None, seeds: range
+        self, scenario: Scenario, question: Question, file: ResultsFile | None, seeds: range
     ) -> None:
-        self._scenario, self._question, self._foreign = scenario, question, foreign
+        self._scenario, self._question, self._file = scenario, question, file
         self.methods = (question.reference, *question.methods)
         self.seeds = seeds
 
-    def describe(self, outcomes: records.Outcomes) -> tuple[Summary, list[records.Row]]:
+    def describe(self, outcomes: repeated_runs.Outcomes) -> tuple[Summary, list[repeated_runs.Row]]:
         sides, runs = {}, {}
-        rows: list[records.Row] = [["side", *records.COLUMNS]]
+        rows: list[repeated_runs.Row] = [["side", *repeated_runs.COLUMNS]]
         for position, method in enumerate(self.methods):
-            by_seed = records.by_seed(outcomes, position, self.seeds)
-            sides[method.name] = {"label": _LABELS[method.name], **records.figures_of(by_seed)}
-            runs[method.name] = records.good_summaries(by_seed.values())
+            by_seed = repeated_runs.by_seed(outcomes, position, self.seeds)
+            sides[method.name] = {
+                "label": _LABELS[method.name],
+                **repeated_runs.figures_of(by_seed),
+            }
+            runs[method.name] = repeated_runs.good_summaries(by_seed.values())
             for seed, outcome in by_seed.items():
-                rows += [[method.name, *row] for row in records.table_rows(seed, outcome)]
+                rows += [[method.name, *row] for row in repeated_runs.table_rows(seed, outcome)]
         reference, tolerances = runs.pop(REFERENCE), self._question.tolerances
         comparisons = {name: compare(reference, each, tolerances) for name, each in runs.items()}
-        if self._foreign and self._question.against:
-            theirs = list(self._foreign.runs.values())
+        if self._file and self._question.against:
+            theirs = list(self._file.runs.values())
             sides[FILE] = {
                 "label": self._question.against.name,
                 "failures": [],
                 **aggregate(theirs),
             }
-            comparisons[FILE] = compare(reference, theirs, tolerances, self._foreign.metrics)
-            for run, summary in self._foreign.runs.items():
-                rows += [[FILE, *r] for r in records.table_rows(run, Outcome("ok", None, summary))]
+            comparisons[FILE] = compare(reference, theirs, tolerances, self._file.metrics)
+            for run, summary in self._file.runs.items():
+                rows += [
+                    [FILE, *r] for r in repeated_runs.table_rows(run, Outcome("ok", None, summary))
+                ]
         return self._summary(outcomes, sides, comparisons), rows
 
-    def _summary(self, outcomes: records.Outcomes, sides: Summary, comparisons: Summary) -> Summary:
+    def _summary(
+        self, outcomes: repeated_runs.Outcomes, sides: Summary, comparisons: Summary
+    ) -> Summary:
         scenario = self._scenario
         complete = len(outcomes) == len(self.methods) * len(self.seeds)
         failed = sum(len(side["failures"]) for side in sides.values())
@@ -131,7 +138,7 @@ class _Validation:
             "verdict": _verdict(comparisons, failed, complete),
             "conclusion": " ".join(sentences),
             "tolerances": asdict(self._question.tolerances),
-            "environment": records.environment_of(outcomes),
+            "environment": repeated_runs.environment_of(outcomes),
             "warnings": self._warnings(sides, comparisons),
             "model": _model(sides[REFERENCE]),
             "sides": sides,
@@ -164,7 +171,7 @@ class _Validation:
 
     def _warnings(self, sides: Summary, comparisons: Summary) -> list[str]:
         warnings = [text for side in sides.values() for text in side["warnings"]]
-        warnings += self._foreign.warnings if self._foreign else []
+        warnings += self._file.warnings if self._file else []
         needed = least_generations(self._question.tolerances.decoded_fraction)
         generations = self._scenario.workload.timetable.generations
         undecided = any(each["verdict"] == TOO_FEW for each in comparisons.values())

@@ -14,8 +14,8 @@ from matplotlib.patches import Patch
 from testbed.report import figures
 from testbed.report.figures import ALARM, FAINT, INK, SOFT
 from testbed.results.prediction import Summary
-from testbed.scenario.layout import positions
 from testbed.scenario.model import Scenario
+from testbed.topology.layout import positions
 
 _MIXES = ("#5b2a86", "#d6336c", "#7a4a1d", "#1c2430", "#00a5b8", "#a98be0")
 _MOST_LINKS_LABELLED = 24

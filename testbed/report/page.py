@@ -64,7 +64,7 @@ Block = str | Table | Picture | Finding | Listing
 
 
 @dataclass(frozen=True)
-class Section:
+class Chapter:
     title: str
     blocks: Sequence[Block]
 
@@ -84,7 +84,7 @@ class Page:
     facts: Sequence[str]
     sentence: str
     notices: Sequence[Notice]
-    sections: Sequence[Section]
+    sections: Sequence[Chapter]
     tiles: Sequence[tuple[str, str]] = field(default=())
 
 

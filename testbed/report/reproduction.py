@@ -4,9 +4,9 @@ from pathlib import Path
 
 from testbed.report import wording
 from testbed.report.curves import draw_panels
-from testbed.report.estimates import fidelity_notices
 from testbed.report.figures import save
-from testbed.report.page import Block, Finding, Mark, Notice, Page, Section, Table
+from testbed.report.metrics import fidelity_notices
+from testbed.report.page import Block, Chapter, Finding, Mark, Notice, Page, Table
 from testbed.report.series import Panel
 from testbed.results.folder import file_name
 from testbed.results.prediction import Summary
@@ -25,8 +25,8 @@ def reproduction_page(folder: Path, summary: Summary) -> Page:
         for each in experiments
         if (claims := each["claims"])
     ]
-    sections = [Section(each["title"], _blocks(folder, each)) for each in experiments]
-    sections.append(Section("Set-up", [wording.environment_table(summary["environment"])]))
+    sections = [Chapter(each["title"], _blocks(folder, each)) for each in experiments]
+    sections.append(Chapter("Set-up", [wording.environment_table(summary["environment"])]))
     facts = [
         summary["paper"],
         wording.BACKENDS[summary["backend"]],

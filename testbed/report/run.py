@@ -6,7 +6,7 @@ from testbed.report import wording
 from testbed.report.delays import draw_delays
 from testbed.report.figures import save
 from testbed.report.network import draw_network
-from testbed.report.page import Block, Notice, Page, Section
+from testbed.report.page import Block, Chapter, Notice, Page
 from testbed.report.run_tables import event_table, link_table, viewer_table
 from testbed.report.stills import draw_stills, keep_stills
 from testbed.report.timeline import draw_outcomes, draw_psnr
@@ -19,18 +19,18 @@ from testbed.results.prediction import Summary, central_words
 def run_page(folder: Path) -> Page:
     result = read_results(folder)
     summary, scored = result.summary, scored_viewers(result)
-    sections = [Section("Network", _network(result, folder))]
+    sections = [Chapter("Network", _network(result, folder))]
     if scored:
         sections += [
-            Section("Delay", _delay(summary, scored, folder)),
-            Section("Timeline", _timeline(result, scored, folder)),
-            Section("Picture quality", _quality(result, scored, folder)),
+            Chapter("Delay", _delay(summary, scored, folder)),
+            Chapter("Timeline", _timeline(result, scored, folder)),
+            Chapter("Picture quality", _quality(result, scored, folder)),
         ]
     set_up: list[Block] = [
         wording.scenario_listing((folder / SCENARIO).read_text(encoding="utf-8")),
         wording.environment_table(summary["environment"]),
     ]
-    sections += [Section("Viewers", [viewer_table(summary)]), Section("Set-up", set_up)]
+    sections += [Chapter("Viewers", [viewer_table(summary)]), Chapter("Set-up", set_up)]
     notices = [*_verdicts(summary), *wording.warning_notices(summary["warnings"])]
     sentence = _sentence(summary, scored)
     return Page(summary["name"], _facts(summary), sentence, notices, sections, _tiles(summary))

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from testbed.report import wording
 from testbed.report.curves import draw_panels
-from testbed.report.estimates import DELAY, ON_TIME, PREDICTED, PSNR, Metric, fidelity_notices
 from testbed.report.figures import save
-from testbed.report.page import Block, Cell, Mark, Notice, Page, Section, Table
+from testbed.report.metrics import DELAY, ON_TIME, PREDICTED, PSNR, Metric, fidelity_notices
+from testbed.report.page import Block, Cell, Chapter, Mark, Notice, Page, Table
 from testbed.report.series import Curve, Panel
 from testbed.report.wording import counted
 from testbed.results.prediction import Summary
@@ -31,18 +31,18 @@ def sweep_page(folder: Path, summary: Summary) -> Page:
         "Delivery": ("delivery", [each for each in metrics if each in (ON_TIME, PSNR)]),
     }
     sections = [
-        Section(title, _pictures(folder, name, grid.panels(shown), len(shown), summary))
+        Chapter(title, _pictures(folder, name, grid.panels(shown), len(shown), summary))
         for title, (name, shown) in plotted.items()
     ]
     groups = list(dict.fromkeys(group for point in points for group in point["groups"]))
     if main and groups:
         panels = grid.panels([main], groups)
         sections.append(
-            Section("By group", _pictures(folder, "groups", panels, len(groups), summary))
+            Chapter("By group", _pictures(folder, "groups", panels, len(groups), summary))
         )
     sections += [
-        Section("Points", [_point_table(summary, metrics)]),
-        Section("Set-up", [wording.environment_table(summary["environment"])]),
+        Chapter("Points", [_point_table(summary, metrics)]),
+        Chapter("Set-up", [wording.environment_table(summary["environment"])]),
     ]
     facts = [
         f"sweep of {', '.join(axis['key'] for axis in summary['axes']) or 'seeds'}",

@@ -12,8 +12,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from testbed.report import figures, wording
-from testbed.report.estimates import DELAY, ON_TIME, Metric, fidelity_notices
-from testbed.report.page import Block, Cell, Mark, Notice, Page, Section, Table, Tone
+from testbed.report.metrics import DELAY, ON_TIME, Metric, fidelity_notices
+from testbed.report.page import Block, Cell, Chapter, Mark, Notice, Page, Table, Tone
 from testbed.report.series import Values
 from testbed.report.wording import NOTHING, counted, number
 from testbed.results.folder import SCENARIO
@@ -45,9 +45,9 @@ def validation_page(folder: Path, summary: Summary) -> Page:
     if (folder / SCENARIO).is_file():
         set_up.insert(0, wording.scenario_listing((folder / SCENARIO).read_text(encoding="utf-8")))
     sections = [
-        Section("Delay", _blocks(folder, summary, DELAY, "delay")),
-        Section("On time", _blocks(folder, summary, ON_TIME, "on-time")),
-        Section("Set-up", set_up),
+        Chapter("Delay", _blocks(folder, summary, DELAY, "delay")),
+        Chapter("On time", _blocks(folder, summary, ON_TIME, "on-time")),
+        Chapter("Set-up", set_up),
     ]
     facts = ["validation", f"scheme {summary['scheme']}"]
     facts += ["centralised optimum"] * summary["centralized"]

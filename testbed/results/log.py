@@ -54,7 +54,7 @@ class EventLog:
         )
 
     def node_event(self, node: str, record: Record) -> None:
-        """Add what `node_agent.events.to_record` made."""
+        """Add what `node_agent.host.event_records.to_record` made."""
         if record["event"] == "negotiating":
             self._negotiating.add(node)
         elif record["event"] == "negotiated":

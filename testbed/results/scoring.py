@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from node_agent.content import open_content
-from node_agent.events import digest
+from node_agent.host.content_file import open_content
+from node_agent.host.event_records import digest
 from node_agent.plan import NodePlan
 from testbed.results.log import EventLog, Record
 from testbed.scenario.model import Scenario

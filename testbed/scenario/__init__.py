@@ -1,1 +1,1 @@
-"""Scenario files: reading, checking, saving, generating and importing them."""
+"""Scenario files: the model, and reading, checking and saving it."""

@@ -8,9 +8,9 @@ from node_agent.protocol.sizes import ETHERNET_HEADER, data_frame_size
 from testbed.scenario import limits
 from testbed.scenario.changes import EventReader, check_change_count, check_in_time, read_failures
 from testbed.scenario.deadlines import check_deadlines, derived_timeout
-from testbed.scenario.faults import Faults, quote, suggest
 from testbed.scenario.links import LinkReader, is_file, locate
 from testbed.scenario.model import (
+    SAMPLES,
     BlocksWorkload,
     Peer,
     Scenario,
@@ -18,10 +18,10 @@ from testbed.scenario.model import (
     VideoWorkload,
     WantsChange,
 )
-from testbed.scenario.network import Network
+from testbed.scenario.network import NetworkChecks
+from testbed.scenario.parsing.faults import Faults, quote, suggest
+from testbed.scenario.parsing.units import show_time
 from testbed.scenario.schema import ScenarioFile, SourceSection, WorkloadSection
-from testbed.scenario.units import show_time
-from testbed.video.clips import SAMPLES
 
 _KINDS = {"video": VideoWorkload, "blocks": BlocksWorkload}
 
@@ -30,7 +30,7 @@ def build(
     file: ScenarioFile, name: str, folder: Path, check_clips: bool, faults: Faults
 ) -> Scenario:
     """Raises with all that `faults` holds by the end."""
-    network = Network(file, faults)
+    network = NetworkChecks(file, faults)
     reader = LinkReader(file, _frame_size(file, faults), folder, faults)
     workload = _workload(file.workload, faults)
     video = isinstance(workload, VideoWorkload)
@@ -72,7 +72,9 @@ def build(
     return _timed(scenario, file, network, faults)
 
 
-def _timed(scenario: Scenario, file: ScenarioFile, network: Network, faults: Faults) -> Scenario:
+def _timed(
+    scenario: Scenario, file: ScenarioFile, network: NetworkChecks, faults: Faults
+) -> Scenario:
     """Adds what depends on when the run ends."""
     workload, place = scenario.workload, file.place("workload")
     if isinstance(workload, BlocksWorkload) and math.isinf(workload.timeout) and not faults:

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import cast
 
 from testbed.scenario import limits
-from testbed.scenario.faults import Faults, Place
 from testbed.scenario.links import BOTH_WAYS, CHANNEL_KEYS, LinkReader
 from testbed.scenario.model import (
     Event,
@@ -15,17 +14,18 @@ from testbed.scenario.model import (
     RandomFailures,
     WantsChange,
 )
-from testbed.scenario.network import Network
+from testbed.scenario.network import NetworkChecks
+from testbed.scenario.parsing.faults import Faults, Place
+from testbed.scenario.parsing.units import show_time
 from testbed.scenario.schema import EventSection, FailuresSection
 from testbed.scenario.timeline import apply_settings, node_change, wants_change
-from testbed.scenario.units import show_time
 
 _LINK_KEYS = (*CHANNEL_KEYS, "reverse")
 
 
 class EventReader:
     def __init__(
-        self, network: Network, links: list[Link], reader: LinkReader, faults: Faults
+        self, network: NetworkChecks, links: list[Link], reader: LinkReader, faults: Faults
     ) -> None:
         self._network = network
         self._link_sections = list(network.links.values())
@@ -133,7 +133,7 @@ def check_in_time(key: str, time: float | None, end: float, place: Place, faults
 
 
 def read_failures(
-    section: FailuresSection, network: Network, end: float, faults: Faults
+    section: FailuresSection, network: NetworkChecks, end: float, faults: Faults
 ) -> RandomFailures:
     if not section.links and not section.nodes and not section.refused():
         faults.add(section.place(), "nothing is named to fail. Add links: all or nodes: [NAME].")

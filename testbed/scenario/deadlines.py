@@ -3,10 +3,10 @@
 import math
 from dataclasses import replace
 
-from testbed.scenario.faults import Faults, Place, some
 from testbed.scenario.graph import Flows, in_flow_order
 from testbed.scenario.model import Link, Scenario, Source, WantsChange
-from testbed.scenario.units import show_time
+from testbed.scenario.parsing.faults import Faults, Place, some
+from testbed.scenario.parsing.units import show_time
 
 
 def derived_timeout(scenario: Scenario) -> float:

@@ -6,11 +6,11 @@ from typing import Any
 
 from testbed.errors import InputError
 from testbed.scenario import limits
-from testbed.scenario.faults import Faults, Place
 from testbed.scenario.model import Channel, Link, Trace
 from testbed.scenario.overrides import is_override
+from testbed.scenario.parsing.faults import Faults, Place
+from testbed.scenario.parsing.units import Rate, show_rate, show_time
 from testbed.scenario.schema import BothWaysSection, ChannelSection, LinkSection, ScenarioFile
-from testbed.scenario.units import Rate, show_rate, show_time
 
 CHANNEL_KEYS = ("rate", "loss", "burst", "delay", "jitter", "queue")
 BOTH_WAYS = ("loss", "burst", "delay", "jitter")
@@ -143,7 +143,7 @@ class LinkReader:
             self._faults.add(section.place(), message)
 
     def _trace(self, written: str, place: Place) -> Trace | None:
-        from testbed.scenario.traces import parse_trace, read_trace
+        from testbed.scenario.traces.reading import parse_trace, read_trace
 
         if written not in self._traces:
             self._traces[written] = None

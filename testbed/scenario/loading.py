@@ -8,14 +8,14 @@ from node_agent.allocation.problem import MAX_SESSIONS
 from testbed.errors import InputError
 from testbed.scenario import limits
 from testbed.scenario.building import build
-from testbed.scenario.document import Item, normal_name, read_document
-from testbed.scenario.faults import MOST_SHOWN, Faults, GaveUp, Place, quote, suggest
 from testbed.scenario.links import is_file
 from testbed.scenario.model import Scenario
 from testbed.scenario.overrides import apply_override, entry, is_override, params_of
+from testbed.scenario.parsing.document import Item, normal_name, read_document
+from testbed.scenario.parsing.faults import MOST_SHOWN, Faults, GaveUp, Place, quote, suggest
+from testbed.scenario.parsing.section import ReadingContext
+from testbed.scenario.parsing.text import Text, read_text, tidy
 from testbed.scenario.schema import ScenarioFile
-from testbed.scenario.section import Reading
-from testbed.scenario.text import Text, read_text, tidy
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 _MOST_ENTRIES = {"sources": MAX_SESSIONS, "nodes": limits.NODES, "links": limits.LINKS}
@@ -92,7 +92,7 @@ def _sections(text: Text, origin: str, overrides: Sequence[str], faults: Faults)
     for override in overrides:
         root = apply_override(root, override, faults)
     _refuse_at_once(root, faults)
-    reading = Reading(faults, params_of(root))
+    reading = ReadingContext(faults, params_of(root))
     file = ScenarioFile.model_validate(root, context=reading)
     _check_params(reading)
     return file
@@ -115,7 +115,7 @@ def _refuse_at_once(root: Item, faults: Faults) -> None:
                 raise faults.error()
 
 
-def _check_params(reading: Reading) -> None:
+def _check_params(reading: ReadingContext) -> None:
     faults, explained = reading.faults, bool(reading.faults)
     for name, item in reading.params.items():
         if item.value == "" and not item.quoted:

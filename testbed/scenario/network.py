@@ -5,14 +5,14 @@ from itertools import pairwise
 
 from node_agent.allocation.limits import MAX_CHILDREN, MAX_MIXED_SESSIONS, MAX_PARENTS
 from node_agent.allocation.problem import MAX_SESSIONS
-from testbed.scenario.faults import Faults, Place, quote, some, suggest
 from testbed.scenario.graph import Edge, find_cycle, reachable
+from testbed.scenario.parsing.faults import Faults, Place, quote, some, suggest
 from testbed.scenario.schema import LinkSection, ScenarioFile, parse_name
 
 _MOST_CYCLES = 5
 
 
-class Network:
+class NetworkChecks:
     """Reports the faults of the graph, and looks up the names that other entries use."""
 
     def __init__(self, file: ScenarioFile, faults: Faults) -> None:

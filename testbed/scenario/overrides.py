@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from testbed.scenario.document import Item, fold, normal_name, read_document
-from testbed.scenario.faults import Faults, Place, quote, suggest
+from testbed.scenario.parsing.document import Item, fold, normal_name, read_document
+from testbed.scenario.parsing.faults import Faults, Place, quote, suggest
+from testbed.scenario.parsing.section import find_name
 from testbed.scenario.schema import ScenarioFile
-from testbed.scenario.section import find_name
 
 OPTION = "--set"
 _NAMED = ("sources", "nodes", "params")

@@ -19,7 +19,7 @@ from testbed.scenario.model import (
     Source,
     Trace,
 )
-from testbed.scenario.units import exact
+from testbed.scenario.parsing.units import exact
 
 _TIMES = ("delay", "jitter", "duration", "playback_delay", "timeout")
 

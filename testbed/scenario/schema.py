@@ -8,10 +8,11 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, WithJsonSchema
 
-from testbed.scenario import limits, units
-from testbed.scenario.document import Item, normal_name
-from testbed.scenario.faults import closest, quote, suggest
-from testbed.scenario.section import (
+from testbed.scenario import limits
+from testbed.scenario.parsing import units
+from testbed.scenario.parsing.document import Item, normal_name
+from testbed.scenario.parsing.faults import closest, quote, suggest
+from testbed.scenario.parsing.section import (
     MAY_BE_EMPTY,
     Section,
     as_list,

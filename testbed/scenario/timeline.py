@@ -25,7 +25,7 @@ from testbed.scenario.model import (
     Trace,
     WantsChange,
 )
-from testbed.scenario.units import show_rate, show_time
+from testbed.scenario.parsing.units import show_rate, show_time
 
 _SCRIPT, _TRACE = "events", "trace"
 _BEST_FIRST: tuple[LinkState, ...] = ("up", "blackhole", "down")

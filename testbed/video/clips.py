@@ -8,17 +8,12 @@ from importlib import metadata
 from pathlib import Path
 
 from testbed.errors import InputError
-from testbed.scenario.model import Source
+from testbed.scenario.model import SAMPLES, Source
 from testbed.video import cache
 
 Size = tuple[int, int]
 """Width and height."""
 
-SAMPLES = {
-    "carphone": "carphone_pristine.mp4",
-    "bikes": "bikes.mp4",
-    "bigbuckbunny": "bigbuckbunny.mp4",
-}
 RAW_SUFFIXES = (".yuv", ".qcif", ".cif")
 
 # These do not follow the bit rate: PSNR can be compared only between pictures of one size.
@@ -66,17 +61,6 @@ class Clip:
     def _hash(self) -> str:
         with self.path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def probe(source: Source) -> None:
-    """Raise InputError if the source names a clip that is missing or unreadable."""
-    if source.video is None:
-        return
-    clip = find_clip(source)
-    if source.video not in SAMPLES:
-        from testbed.video.reading import read_pictures
-
-        next(read_pictures(clip, fps=30))
 
 
 def find_clip(source: Source) -> Clip:

@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from node_agent.content import write_content
+from node_agent.host.content_file import write_content
 from node_agent.protocol.sizes import content_capacity
 from testbed.errors import InputError
 from testbed.scenario.model import Scenario, Source, VideoWorkload

@@ -14,8 +14,8 @@ from testbed.errors import InputError
 from testbed.planning.bounds import cut_bounds
 from testbed.planning.centralized import optimize
 from testbed.planning.distributed import negotiate
-from testbed.scenario.cluster import cluster_yaml
 from testbed.scenario.loading import load, parse
+from testbed.topology.cluster import cluster_yaml
 from tests.allocation.paper import S1, S2, S3
 from tests.allocation.problems import assert_feasible, carried
 from tests.conftest import REFERENCE

@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import mean, median, quantiles
 
 from testbed import api
-from testbed.backends.mininet.trial import Step, Trial, measure
+from testbed.backends.mininet.doctor.link_tests import LinkTest, Step, measure
 from testbed.scenario.model import Channel
 from tests.emulation.support import chain, write
 
@@ -27,14 +27,14 @@ def whole_run():
 def main():
     near, far = Channel(1e7, delay=0.02), Channel(1e7, delay=0.08)
     outages = [Step(4, near, state="down"), Step(6, near), Step(8, near, state="blackhole")]
-    trials = [
-        Trial(Channel(1e7, delay=0.05, jitter=0.02), Channel(delay=0.01), data=40, back=10),
-        Trial(Channel(1e7, loss=0.2, burst=4), data=100),
+    tests = [
+        LinkTest(Channel(1e7, delay=0.05, jitter=0.02), Channel(delay=0.01), data=40, back=10),
+        LinkTest(Channel(1e7, loss=0.2, burst=4), data=100),
         # The sender waits while a change is made, for seconds in a guest: this queue covers that.
-        Trial(Channel(2e5, delay=0.01, queue=100), data=40),
-        Trial(near, data=20, steps=[*outages, Step(10, near), Step(20, far)]),
+        LinkTest(Channel(2e5, delay=0.01, queue=100), data=40),
+        LinkTest(near, data=20, steps=[*outages, Step(10, near), Step(20, far)]),
     ]
-    result = measure(trials, SECONDS)
+    result = measure(tests, SECONDS)
     jittery, bursty, full, changing = result.outcomes
     timed = list(zip(changing.data.sent, changing.data.delays, strict=True))
     figures = {

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from testbed.backends.mininet import requirements
+from testbed.backends.mininet.hosts import requirements
 from testbed.errors import RunError
 from tests.emulation.support import (
     ENVIRONMENT,

@@ -9,11 +9,11 @@ from scipy.stats import binom
 
 from node_agent.host.lateness import Lateness
 from node_agent.host.sockets import SocketCounts
-from testbed.backends.mininet import fidelity
-from testbed.backends.mininet.counters import QueueCounts
-from testbed.backends.mininet.meter import LossSample, Meter, Reading
-from testbed.backends.mininet.names import safe_names
-from testbed.backends.mininet.wire import LaneCounts, WireHealth
+from testbed.backends.mininet.fidelity import checks
+from testbed.backends.mininet.hosts.names import safe_names
+from testbed.backends.mininet.links.channel_meter import ChannelMeter, CounterReading, LossSample
+from testbed.backends.mininet.links.counters import QueueCounts
+from testbed.backends.mininet.links.wire import LaneCounts, WireHealth
 from testbed.scenario.model import Channel
 from tests.emulation.support import adds_up
 
@@ -24,11 +24,11 @@ CHANNEL = Channel(rate=100 * 8 * SIZE, loss=0.05)
 def reading(time, sent=0, waiting=0, overflowed=0, arrived=None, dropped=0):
     shaper = QueueCounts(sent, sent * SIZE, waiting, waiting * SIZE, overflowed)
     receiver = QueueCounts(frames=sent if arrived is None else arrived, drops=dropped)
-    return Reading(time, time, shaper, LaneCounts(), receiver)
+    return CounterReading(time, time, shaper, LaneCounts(), receiver)
 
 
 def meter_of(*readings, channel=CHANNEL):
-    meter = Meter("a→b", SIZE, channel, reading(0))
+    meter = ChannelMeter("a→b", SIZE, channel, reading(0))
     for each in readings:
         meter.sample(each)
     return meter
@@ -79,7 +79,7 @@ def test_a_blackhole_is_not_taken_for_loss():
     meter.sample(reading(9, 800, dropped=420))
     counts, _ = account(meter, 800, 380)
     assert (counts.lost, counts.failed) == (20, 400)
-    assert not list(fidelity.check_loss([meter]))
+    assert not list(checks.check_loss([meter]))
 
 
 @pytest.mark.parametrize(("frames", "loss"), [(30, 0.3), (2000, 0.005), (5000, 0.05), (800, 0.5)])
@@ -88,7 +88,7 @@ def test_the_bound_is_above_the_binomial_tail_and_close_to_it(frames, loss):
         above = lost > frames * loss
         tail = binom.sf(lost - 1, frames, loss) if above else binom.cdf(lost, frames, loss)
         if tail > 1e-9:
-            assert tail <= fidelity.chance_of([LossSample(frames, lost)], loss, None) <= 40 * tail
+            assert tail <= checks.chance_of([LossSample(frames, lost)], loss, None) <= 40 * tail
 
 
 def test_the_bound_holds_for_burst_loss():
@@ -102,25 +102,25 @@ def test_the_bound_holds_for_burst_loss():
             good, bad = good * (1 - start) + bad * end, np.roll(good * start + bad * (1 - end), 1)
         for lost in range(21, 250, 7):
             tail = (good + bad)[lost:].sum()
-            assert tail <= fidelity.chance_of([LossSample(frames, lost)], loss, burst) <= 200 * tail
+            assert tail <= checks.chance_of([LossSample(frames, lost)], loss, burst) <= 200 * tail
 
 
 def test_many_healthy_links_raise_no_alarm():
     random = np.random.default_rng(1)
     for _ in range(5):
         meters = [meter_of(reading(40, 3000, dropped=k)) for k in random.binomial(3000, 0.05, 500)]
-        assert not list(fidelity.check_loss(meters))
+        assert not list(checks.check_loss(meters))
 
 
 @pytest.mark.parametrize(("loss", "dropped"), [(0.05, 0), (0.05, 300), (0.0, 1)])
 def test_loss_that_is_not_as_set(loss, dropped):
     meter = meter_of(reading(40, 3000, dropped=dropped), channel=Channel(1e6, loss))
-    (problem,) = fidelity.check_loss([meter])
+    (problem,) = checks.check_loss([meter])
     assert f"not {loss:.2%}" in problem
 
 
 def test_a_small_bias_on_every_link_shows_in_their_sum():
-    (problem,) = fidelity.check_loss([meter_of(reading(9, 1000, dropped=60)) for _ in range(50)])
+    (problem,) = checks.check_loss([meter_of(reading(9, 1000, dropped=60)) for _ in range(50)])
     assert problem.startswith("50 channels: 6.00%")
 
 
@@ -130,7 +130,7 @@ def test_a_small_bias_on_every_link_shows_in_their_sum():
 )
 def test_rate(pps, waiting, words):
     meter = meter_of(*(reading(i / 2, pps * i // 2, waiting) for i in range(1, 41)))
-    problems = list(fidelity.check_rate(meter))
+    problems = list(checks.check_rate(meter))
     assert [words in each for each in problems] == ([True] if words else [])
 
 
@@ -140,7 +140,7 @@ def test_a_link_that_is_sped_up_may_first_pay_for_its_last_slow_frame():
     meter.changed(reading(0.1, 2, 90), "up", CHANNEL)
     for step in range(1, 9):
         meter.sample(reading(0.1 + step / 2, 2 + max(0, 50 * step - 90), 90))
-    assert meter.busy.seconds > 3 and not list(fidelity.check_rate(meter))
+    assert meter.busy.seconds > 3 and not list(checks.check_rate(meter))
 
 
 def lateness_of(waits):
@@ -151,7 +151,7 @@ def lateness_of(waits):
 
 
 def video(*reasons):
-    outcomes = fidelity.Outcomes(blocks=False)
+    outcomes = checks.Outcomes(blocks=False)
     for reason in reasons:
         outcomes.note({"event": "missed", "reason": reason})
     return outcomes
@@ -161,47 +161,47 @@ def test_one_stall_is_forgiven_however_many_frames_waited_in_it():
     stall = [(1 + i / 1000, 0.3 - i / 1000) for i in range(300)]
     lateness = lateness_of([(i / 1000, 0.0001) for i in range(1000)] + stall)
     assert lateness.behind == pytest.approx(0.3)
-    assert not list(fidelity.check_lateness({"n": lateness}, 3))
-    assert not list(fidelity.check_reaction("n", lateness, [SocketCounts(1000)], 20, 3, video()))
+    assert not list(checks.check_lateness({"n": lateness}, 3))
+    assert not list(checks.check_reaction("n", lateness, [SocketCounts(1000)], 20, 3, video()))
 
 
 def test_sustained_lateness_is_not():
     random = Random(1)
     late = lateness_of((i / 5, random.uniform(0.03, 0.08)) for i in range(200))
-    (problem,) = fidelity.check_lateness({"prompt": Lateness(), "slow": late}, 40)
+    (problem,) = checks.check_lateness({"prompt": Lateness(), "slow": late}, 40)
     assert "slow was over 20 ms behind" in problem
 
 
 @pytest.mark.parametrize(("pps", "problems"), [(100, 0), (10000, 1)])
 def test_half_a_millisecond_matters_only_at_high_rates(pps, problems):
     lateness = lateness_of((i, 0.0005) for i in range(10))
-    found = fidelity.check_reaction("n", lateness, [SocketCounts(10 * pps)], 20, 10, video())
+    found = checks.check_reaction("n", lateness, [SocketCounts(10 * pps)], 20, 10, video())
     assert len(list(found)) == problems
 
 
 @pytest.mark.parametrize(("reason", "problems"), [("no-rate", 0), ("deadline", 1), ("skipped", 1)])
 def test_slight_lateness_counts_once_it_may_have_cost_a_generation(reason, problems):
     lateness = lateness_of((i, 0.0001) for i in range(10))
-    found = fidelity.check_reaction("n", lateness, [SocketCounts(70_000)], 20, 10, video(reason))
+    found = checks.check_reaction("n", lateness, [SocketCounts(70_000)], 20, 10, video(reason))
     assert len(list(found)) == problems
 
 
 @pytest.mark.parametrize(("delay", "problems"), [(0.4, 0), (0.002, 1)])
 def test_lateness_is_held_against_a_blocks_own_delay(delay, problems):
-    outcomes, lateness = fidelity.Outcomes(blocks=True), lateness_of([(0, 0.0001)])
+    outcomes, lateness = checks.Outcomes(blocks=True), lateness_of([(0, 0.0001)])
     outcomes.note({"event": "decoded", "delay": delay})
-    found = fidelity.check_reaction("n", lateness, [SocketCounts(200)], 20, 10, outcomes)
+    found = checks.check_reaction("n", lateness, [SocketCounts(200)], 20, 10, outcomes)
     assert len(list(found)) == problems
 
 
 def test_sockets_the_wire_and_the_timetable():
-    assert not list(fidelity.check_sockets("n", [SocketCounts(9, queue_full=3, link_down=2)]))
-    assert len(list(fidelity.check_sockets("n", [SocketCounts(overruns=1, buffer_full=1)]))) == 2
-    assert not list(fidelity.check_wire(WireHealth(Lateness(1000), 30, 0), 10))
+    assert not list(checks.check_sockets("n", [SocketCounts(9, queue_full=3, link_down=2)]))
+    assert len(list(checks.check_sockets("n", [SocketCounts(overruns=1, buffer_full=1)]))) == 2
+    assert not list(checks.check_wire(WireHealth(Lateness(1000), 30, 0), 10))
     for sick in (Lateness(1000), 600, 0), (Lateness(1000), 0, 1), (Lateness(behind=2), 0, 0):
-        assert list(fidelity.check_wire(WireHealth(*sick), 10))
-    assert not list(fidelity.check_changes([0.004] * 20 + [0.3]))
-    assert list(fidelity.check_changes([0.2] * 20)) and list(fidelity.check_changes([1.5]))
+        assert list(checks.check_wire(WireHealth(*sick), 10))
+    assert not list(checks.check_changes([0.004] * 20 + [0.3]))
+    assert list(checks.check_changes([0.2] * 20)) and list(checks.check_changes([1.5]))
 
 
 def test_safe_names_are_readable_and_distinct():

@@ -8,7 +8,7 @@ from statistics import mean, median, quantiles
 
 import pytest
 
-from testbed.backends.mininet.trial import Step, Trial, frames_a_second, measure
+from testbed.backends.mininet.doctor.link_tests import LinkTest, Step, frames_a_second, measure
 from testbed.scenario.model import Channel
 from tests.emulation.support import adds_up
 
@@ -25,26 +25,28 @@ def link(pps, **settings):
 def outage(state, **settings):
     channel = link(200, **settings)
     steps = [Step(3, channel, state=state), Step(5, channel)]
-    return Trial(channel, data=100, back=50, steps=steps)
+    return LinkTest(channel, data=100, back=50, steps=steps)
 
 
 TRIALS = {
-    "8 kbit/s": Trial(Channel(8000), data=2),
-    "10 pps": Trial(link(10), data=100),
-    "full": Trial(link(100), data=200, control=10),
-    "one-frame queue": Trial(link(50, queue=1), data=100),
-    "idle": Trial(link(100)),
-    "idle with a wire": Trial(link(100, delay=0.01)),
-    "0.5%": Trial(link(2000, loss=0.005), data=1000),
-    "0, 20%, 0": Trial(
+    "8 kbit/s": LinkTest(Channel(8000), data=2),
+    "10 pps": LinkTest(link(10), data=100),
+    "full": LinkTest(link(100), data=200, control=10),
+    "one-frame queue": LinkTest(link(50, queue=1), data=100),
+    "idle": LinkTest(link(100)),
+    "idle with a wire": LinkTest(link(100, delay=0.01)),
+    "0.5%": LinkTest(link(2000, loss=0.005), data=1000),
+    "0, 20%, 0": LinkTest(
         link(1000), data=300, steps=[Step(3, link(1000, loss=0.2)), Step(7, link(1000))]
     ),
-    "one way": Trial(link(1000, loss=0.3), data=200, back=200),
-    "bursts": Trial(link(2000, loss=0.1, burst=4), data=1000),
-    "jitter": Trial(link(1000, delay=0.03, jitter=0.01), Channel(delay=0.005), data=200, back=50),
-    "delay appears": Trial(link(1000), data=50, steps=[Step(5, link(1000, delay=0.04))]),
-    "slowed reverse": Trial(link(100), back=100, steps=[Step(5, link(100), link(20, queue=5))]),
-    "rate change": Trial(
+    "one way": LinkTest(link(1000, loss=0.3), data=200, back=200),
+    "bursts": LinkTest(link(2000, loss=0.1, burst=4), data=1000),
+    "jitter": LinkTest(
+        link(1000, delay=0.03, jitter=0.01), Channel(delay=0.005), data=200, back=50
+    ),
+    "delay appears": LinkTest(link(1000), data=50, steps=[Step(5, link(1000, delay=0.04))]),
+    "slowed reverse": LinkTest(link(100), back=100, steps=[Step(5, link(100), link(20, queue=5))]),
+    "rate change": LinkTest(
         link(50, loss=0.2, delay=0.05), data=100, steps=[Step(2, link(200, loss=0.2, delay=0.05))]
     ),
     "down": outage("down"),
@@ -93,7 +95,7 @@ def test_8_kbit(outcomes):
 
 
 def test_100_mbit():
-    result = measure([Trial(Channel(1e8, queue=150), data=1.2 * frames_a_second(1e8))], 2)
+    result = measure([LinkTest(Channel(1e8, queue=150), data=1.2 * frames_a_second(1e8))], 2)
     flow = result.outcomes[0].data
     assert result.problems == []
     assert median(flow.rate(i / 10, (i + 1) / 10) for i in range(3, 20)) == pytest.approx(1e8, 0.02)

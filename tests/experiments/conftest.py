@@ -5,7 +5,8 @@ import sys
 
 import pytest
 
-from testbed.experiments import batch, trials
+from testbed.batch import running as batch
+from testbed.batch import trials
 from tests.conftest import ROOT
 from tests.experiments.helpers import SMALL
 

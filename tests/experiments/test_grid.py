@@ -1,9 +1,9 @@
 import pytest
 
+from testbed.batch.trials import Method
 from testbed.errors import InputError
 from testbed.experiments.grid import describe_axis, parse_axes
 from testbed.experiments.sweep import sweep
-from testbed.experiments.trials import Method
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from testbed.experiments.comparison import Tolerances, compare
-from testbed.experiments.equivalence import (
+from testbed.experiments.statistics.comparison import Tolerances, compare
+from testbed.experiments.statistics.equivalence import (
     AGREE,
     DIFFER,
     TOO_FEW,

@@ -6,10 +6,10 @@ import pytest
 from scipy import stats
 
 from testbed import api
+from testbed.batch import local, trials
+from testbed.batch.trials import Method, Outcome, Trial, code_behind_results
 from testbed.errors import InputError
-from testbed.experiments import local, trials
 from testbed.experiments.sweep import sweep
-from testbed.experiments.trials import Method, Outcome, Trial, code_behind_results
 from tests.experiments.helpers import (
     GATED,
     VIDEO,

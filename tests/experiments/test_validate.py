@@ -4,7 +4,7 @@ import pytest
 
 from testbed import api
 from testbed.errors import InputError
-from testbed.experiments.foreign import read_foreign
+from testbed.experiments.results_file import read_results_file
 from testbed.experiments.sweep import sweep
 from testbed.experiments.validate import Question, validate
 from tests.experiments.helpers import rows_in, summary_in
@@ -91,7 +91,7 @@ def test_failed_runs_are_no_agreement(small, ran, tmp_path):
 )
 def test_files_as_people_write_them(small, tmp_path, text, encoding):
     (tmp_path / "mine.csv").write_bytes(text.encode(encoding))
-    (run,) = read_foreign(tmp_path / "mine.csv", api.load(small)).runs.values()
+    (run,) = read_results_file(tmp_path / "mine.csv", api.load(small)).runs.values()
     figures = {
         n: (each["mean_delay"], each["decoded_fraction"]) for n, each in run["nodes"].items()
     }
@@ -100,7 +100,7 @@ def test_files_as_people_write_them(small, tmp_path, text, encoding):
 
 def test_what_is_not_used_of_a_file_is_said(small, tmp_path):
     (tmp_path / "mine.csv").write_text("node,delay,on_time,dealy2\ns,,,\na,NaN,1,3\nb,1,1,3\n")
-    said = " ".join(read_foreign(tmp_path / "mine.csv", api.load(small)).warnings)
+    said = " ".join(read_results_file(tmp_path / "mine.csv", api.load(small)).warnings)
     for part in ("not read: 'dealy2'", "s (no viewer)", "On line 3", "one row a viewer"):
         assert part in said
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from node_agent.content import open_content
+from node_agent.host.content_file import open_content
 from node_agent.protocol.frames import (
     MAX_RATE,
     TICKS,

@@ -3,7 +3,7 @@ from itertools import pairwise
 
 import pytest
 
-from node_agent.content import open_content
+from node_agent.host.content_file import open_content
 from node_agent.protocol.frames import Data, parse
 from testbed import api
 from testbed.scenario.loading import parse as parse_scenario

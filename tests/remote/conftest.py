@@ -13,8 +13,8 @@ from pathlib import Path
 
 import pytest
 
-from testbed.experiments import ssh_settings
-from testbed.experiments.remote import run_remote
+from testbed.remote import settings as ssh_settings
+from testbed.remote.running import run_remote
 from testbed.scenario.loading import load
 
 SSHD = shutil.which("sshd", path=f"{os.defpath}:/usr/sbin")

@@ -5,8 +5,8 @@ import subprocess
 import pytest
 
 from testbed.errors import InputError, RunError
-from testbed.experiments import ssh_trust
-from testbed.experiments.ssh import connect
+from testbed.remote import trust as ssh_trust
+from testbed.remote.connection import connect
 from tests.remote.conftest import make_key, wait_until, write_program
 
 

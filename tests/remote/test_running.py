@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from testbed.errors import RunError
-from testbed.experiments import remote
+from testbed.remote import running as remote
 from testbed.scenario.loading import load
 from tests.conftest import ROOT
 from tests.remote.conftest import wait_until, write_program
@@ -93,7 +93,7 @@ def test_an_ordinary_user_goes_through_sudo_if_it_asks_no_password(lab, allowed)
 
 def test_ctrl_c_stops_the_run_and_brings_back_what_there_is(lab):
     code = (
-        "import pathlib, signal, sys; from testbed.experiments.remote import run_remote\n"
+        "import pathlib, signal, sys; from testbed.remote.running import run_remote\n"
         "from testbed.scenario.loading import load\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "sys.exit(run_remote('lab', load('toy'), ['--wait'], pathlib.Path(sys.argv[1])))"

@@ -1,6 +1,6 @@
 import json
 
-from testbed.scenario.cluster import cluster_yaml
+from testbed.topology.cluster import cluster_yaml
 from tests.scenario.helpers import CHAIN, edited
 
 

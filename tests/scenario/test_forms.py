@@ -6,7 +6,7 @@ import pytest
 
 from testbed.scenario.loading import load, parse
 from testbed.scenario.model import Channel, Link, Peer, Source, VideoWorkload
-from testbed.scenario.units import Rate, parse_loss, parse_rate, parse_time
+from testbed.scenario.parsing.units import Rate, parse_loss, parse_rate, parse_time
 from tests.scenario.helpers import CHAIN, edited
 
 CLEAN = parse(CHAIN)

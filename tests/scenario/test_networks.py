@@ -9,11 +9,11 @@ import networkx as nx
 import pytest
 
 from testbed.errors import InputError
-from testbed.scenario.cluster import cluster_yaml
 from testbed.scenario.graph import Flows
-from testbed.scenario.layout import positions
 from testbed.scenario.loading import load, parse, shipped
 from testbed.scenario.saving import dump
+from testbed.topology.cluster import cluster_yaml
+from testbed.topology.layout import positions
 from tests.conftest import CASES
 
 

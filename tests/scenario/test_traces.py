@@ -1,11 +1,11 @@
 import pytest
 
 from testbed.errors import InputError
-from testbed.scenario.faults import Faults
 from testbed.scenario.loading import parse
-from testbed.scenario.tables import parse_table
+from testbed.scenario.parsing.faults import Faults
+from testbed.scenario.parsing.tables import parse_table
 from testbed.scenario.timeline import timeline
-from testbed.scenario.traces import parse_trace, read_trace
+from testbed.scenario.traces.reading import parse_trace, read_trace
 from tests.scenario.helpers import CHAIN, edited, faults_of
 
 CLEAN = "time (s),rate (kbps)\n0,1200.5\n1.5,0\n4,600\n"

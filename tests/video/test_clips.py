@@ -7,7 +7,7 @@ import pytest
 
 from testbed.errors import InputError
 from testbed.scenario.model import Source
-from testbed.video.clips import probe
+from testbed.video.sources import probe
 from tests.video.helpers import encode, frame_numbers, frames_of, numbered_frames, write_y4m
 
 

@@ -13,10 +13,10 @@ from node_agent.host.messages import Message, Messenger
 from node_agent.host.sockets import SocketCounts
 from node_agent.plan import NodePlan, Port
 from node_agent.schemes import load_scheme
-from testbed.backends.mininet.children import Child
-from testbed.backends.mininet.fidelity import Outcomes
-from testbed.backends.mininet.namespaces import inside
-from testbed.backends.mininet.network import Host
+from testbed.backends.mininet.fidelity.checks import Outcomes
+from testbed.backends.mininet.hosts.namespaces import inside
+from testbed.backends.mininet.hosts.network import Host
+from testbed.backends.mininet.hosts.processes import ForkedProcess
 from testbed.errors import RunError
 
 
@@ -49,8 +49,8 @@ class Agents:
         self._caller = caller
         self._origin = 0.0
         self._start = 0.0
-        self._exiting: list[Child] = []
-        self.alive: dict[str, Child] = {}
+        self._exiting: list[ForkedProcess] = []
+        self.alive: dict[str, ForkedProcess] = {}
         self.sending: set[str] = set()
         self.killed: set[str] = set()
         self.outcomes = Outcomes(any(plan.timetable.kind == "blocks" for plan in plans.values()))
@@ -104,10 +104,10 @@ class Agents:
         if name in self.alive:
             self.alive[name].messenger.send("prescribe", ports=[asdict(port) for port in ports])
 
-    def _fork(self, name: str) -> Child:
+    def _fork(self, name: str) -> ForkedProcess:
         host = self._hosts[name]
         with inside(host.pid), self._log_of(name).open("ab") as log:
-            child = Child(f"the agent of {name}", agent_main, log.fileno())
+            child = ForkedProcess(f"the agent of {name}", agent_main, log.fileno())
         child.messenger.send(
             "setup",
             plan=self._plans[name].to_json(),

@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 
 from node_agent.host.messages import Message
 from testbed.backends.job import NEGOTIATION_LIMIT, Job, start_lead
-from testbed.backends.mininet.isolation import Inside, isolated
-from testbed.backends.mininet.order import Order
+from testbed.backends.mininet.hosts.isolation import Inside, isolated
+from testbed.backends.mininet.supervisor_job import SupervisorJob
 from testbed.errors import RunError
 from testbed.results.log import ChannelCounts
 
@@ -24,7 +24,7 @@ def emulate(job: Job, *, pcap: Sequence[int] = (), cli: bool = False) -> None:
     """
     if job.folder is None:
         raise ValueError("an emulation needs a folder for its logs")
-    order = Order(
+    inner = SupervisorJob(
         job.scenario,
         job.plans,
         job.changes,
@@ -35,7 +35,7 @@ def emulate(job: Job, *, pcap: Sequence[int] = (), cli: bool = False) -> None:
         cli,
         job.prescriptions,
     )
-    with _terminal_kept(cli), isolated(_SUPERVISOR, order, terminal=cli) as supervisor:
+    with _terminal_kept(cli), isolated(_SUPERVISOR, inner, terminal=cli) as supervisor:
         scribe = _Scribe(job, supervisor)
         try:
             scribe.follow()

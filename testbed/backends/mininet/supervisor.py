@@ -17,14 +17,14 @@ from mininet.net import VERSION
 
 from node_agent.host.lateness import Lateness
 from node_agent.host.messages import Messenger
-from testbed.backends.mininet import fidelity
 from testbed.backends.mininet.agents import Agents
-from testbed.backends.mininet.capture import Capture, start_captures
-from testbed.backends.mininet.children import PATIENCE
-from testbed.backends.mininet.ledger import audit
-from testbed.backends.mininet.links import Links
-from testbed.backends.mininet.order import Order
-from testbed.backends.mininet.prompt import Prompt
+from testbed.backends.mininet.fidelity import checks
+from testbed.backends.mininet.fidelity.frame_audit import audit
+from testbed.backends.mininet.hosts.processes import PATIENCE
+from testbed.backends.mininet.hosts.prompt import Prompt
+from testbed.backends.mininet.links.capture import Capture, start_captures
+from testbed.backends.mininet.links.live import Links
+from testbed.backends.mininet.supervisor_job import SupervisorJob
 from testbed.errors import RunError
 from testbed.scenario.model import Change, LinkChange, NodeChange
 
@@ -33,22 +33,22 @@ class _Aborted(Exception):
     """The caller wants the counts so far."""
 
 
-def supervise(caller: Messenger, order: Order) -> None:
-    _Supervisor(caller, order).run()
+def supervise(caller: Messenger, job: SupervisorJob) -> None:
+    _Supervisor(caller, job).run()
 
 
 class _Supervisor:
-    def __init__(self, caller: Messenger, order: Order) -> None:
-        scenario = order.scenario
+    def __init__(self, caller: Messenger, job: SupervisorJob) -> None:
+        scenario = job.scenario
         self._caller = caller
-        self._order = order
+        self._job = job
         self._selector = selectors.DefaultSelector()
         self._selector.register(caller, selectors.EVENT_READ, self._hear_caller)
         self._links = Links(
-            scenario.hosts, scenario.links, order.changes, scenario.frame_size, order.seed
+            scenario.hosts, scenario.links, job.changes, scenario.frame_size, job.seed
         )
-        hosts, logs = self._links.network.hosts, order.folder / "logs"
-        self._agents = Agents(hosts, order.plans, logs, order.store, self._selector, caller)
+        hosts, logs = self._links.network.hosts, job.folder / "logs"
+        self._agents = Agents(hosts, job.plans, logs, job.store, self._selector, caller)
         self._captures: list[Capture] = []
         self._prompt: Prompt | None = None
         self._origin = 0.0
@@ -75,8 +75,8 @@ class _Supervisor:
         return time.monotonic() - self._origin
 
     def _begin(self) -> None:
-        chosen = [self._links.directions[link][0] for link in self._order.pcap]
-        self._captures = start_captures(chosen, self._order.folder / "pcap")
+        chosen = [self._links.directions[link][0] for link in self._job.pcap]
+        self._captures = start_captures(chosen, self._job.folder / "pcap")
         for capture in self._captures:
             # It says nothing more unless it fails.
             self._selector.register(capture.child, selectors.EVENT_READ, capture.child.answer)
@@ -109,15 +109,15 @@ class _Supervisor:
     def _run_workload(self) -> None:
         assert self._start is not None
         self._agents.start_workload(self._start)
-        if self._order.cli:
+        if self._job.cli:
             self._open_prompt()
         # Reading counters takes about 1% of a core, whatever the size of the network.
         interval = max(0.25, 0.005 * len(self._links.meters))
         next_sample = self._start
         timetable: list[tuple[float, int | None]] = [
-            (change.at, index) for index, change in enumerate(self._order.changes)
+            (change.at, index) for index, change in enumerate(self._job.changes)
         ]
-        for at, index in [*timetable, (self._order.scenario.workload.timetable.end, None)]:
+        for at, index in [*timetable, (self._job.scenario.workload.timetable.end, None)]:
             due = self._start + at
             while next_sample < due:
                 self._serve(deadline=next_sample)
@@ -127,8 +127,8 @@ class _Supervisor:
             if index is not None:
                 # Stamped before it is made, so that no node notices it before it has happened.
                 self._caller.send("changed", time=self._now(), index=index)
-                self._apply(self._order.changes[index])
-                for name, ports in self._order.prescriptions.get(index, {}).items():
+                self._apply(self._job.changes[index])
+                for name, ports in self._job.prescriptions.get(index, {}).items():
                     self._agents.prescribe(name, ports)
                 self._change_delays.append(self._now() - due)
 
@@ -142,7 +142,7 @@ class _Supervisor:
         if isinstance(change, LinkChange):
             self._links.change(change)
         elif not isinstance(change, NodeChange):
-            agents.set_wants(change.node, self._order.scenario.session_of(change.wants))
+            agents.set_wants(change.node, self._job.scenario.session_of(change.wants))
         elif change.up:
             self._await(lambda: {change.node} & agents.alive.keys())
             agents.revive(change.node)
@@ -194,20 +194,20 @@ class _Supervisor:
 
     def _check_timing(self, duration: float) -> Iterator[str]:
         totals = self._agents.totals
-        yield from fidelity.check_lateness(
+        yield from checks.check_lateness(
             {name: each.lateness for name, each in totals.items()}, duration
         )
-        block_size = max(source.block for source in self._order.scenario.sources)
+        block_size = max(source.block for source in self._job.scenario.sources)
         slow = (
             problem
             for name, each in totals.items()
-            for problem in fidelity.check_reaction(
+            for problem in checks.check_reaction(
                 name, each.lateness, each.ports, block_size, duration, self._agents.outcomes
             )
         )
         # They all have the one cause.
         yield from islice(slow, 1)
-        yield from fidelity.check_changes(self._change_delays)
+        yield from checks.check_changes(self._change_delays)
 
     def _health(self, duration: float) -> dict[str, Any]:
         agents = {

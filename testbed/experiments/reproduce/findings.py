@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from testbed.experiments.estimates import estimate
 from testbed.experiments.reproduce.points import Point, Runs
+from testbed.experiments.statistics.means import estimate
 from testbed.report.series import Curve, Panel
 from testbed.results.prediction import Summary
 from testbed.words import plural

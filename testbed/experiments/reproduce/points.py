@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from testbed.results.prediction import Summary
-from testbed.scenario.cluster import cluster_yaml
 from testbed.scenario.loading import load, parse, shipped
 from testbed.scenario.model import Scenario
+from testbed.topology.cluster import cluster_yaml
 
 SCHEMES = ("inter", "intra")
 LOST_PSNR = {"s1": 18, "s2": 18, "s3": 19}

@@ -7,8 +7,9 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 
+from testbed.batch.running import prepared
+from testbed.batch.trials import Method, Outcome, Trial, software
 from testbed.errors import InputError
-from testbed.experiments.batch import prepared
 from testbed.experiments.reproduce import storing
 from testbed.experiments.reproduce.cluster_delay import CLUSTER_DELAY
 from testbed.experiments.reproduce.cluster_video import CLUSTER_VIDEO
@@ -19,7 +20,6 @@ from testbed.experiments.reproduce.points import Point, Runs
 from testbed.experiments.reproduce.toy_delay import TOY_DELAY
 from testbed.experiments.reproduce.toy_rates import TOY_RATES
 from testbed.experiments.reproduce.toy_video import TOY_VIDEO
-from testbed.experiments.trials import Method, Outcome, Trial, software
 from testbed.report import write_report
 from testbed.results.folder import SUMMARY, hand_over, write_json
 from testbed.results.prediction import FORMAT, Summary

@@ -5,8 +5,8 @@ import dataclasses
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
+from testbed.batch.trials import Outcome
 from testbed.experiments.reproduce.points import Point
-from testbed.experiments.trials import Outcome
 from testbed.results.folder import OURS as OF_A_RUN
 from testbed.results.folder import (
     SUMMARY,

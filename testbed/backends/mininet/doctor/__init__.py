@@ -1,0 +1,1 @@
+"""The tests with which `doctor` finds out what this machine can emulate."""

@@ -1,0 +1,174 @@
+"""Whether the links and the machine did what the scenario says. Each check yields its problems."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from statistics import median
+from typing import Any
+
+from node_agent.host.lateness import GRACE, Lateness
+from node_agent.host.sockets import SocketCounts
+from testbed.backends.mininet.links.channel_meter import ChannelMeter, LossSample
+from testbed.backends.mininet.links.wire import WireHealth, transitions
+
+FALSE_ALARMS = 1e-5
+"""The most that the chance can be of a healthy run failing the test of loss, on any link."""
+RATE_TOLERANCE = 0.03
+HICCUP = 0.5
+"""Seconds that the machine may stall in a run without failing it."""
+LATE_SHARE = 0.02
+"""The share of the run for which a process may be behind, on top of `HICCUP`."""
+REACTION_SHARE = 0.05
+"""The most that an agent's mean lateness may be of the time that a generation takes to pass."""
+EXPOSED_SHARE = 0.01
+"""The same where it shows in the results. A generation waits on several agents, and on each of
+them more than once, so it is held up by some five to ten times this."""
+
+_ENOUGH_FRAMES = 100
+_LIGHTER = "lower the rates, use fewer nodes, or stop other work on this machine"
+_TILTS = [0.001 * 1.25**step for step in range(44)]
+
+
+@dataclass
+class Outcomes:
+    """What became of the run's generations."""
+
+    blocks: bool
+    decoded: int = 0
+    total_delay: float = 0.0
+    overdue: int = 0
+
+    def note(self, record: dict[str, Any]) -> None:
+        if record["event"] == "decoded":
+            self.decoded += 1
+            self.total_delay += record["delay"]
+        elif record["event"] == "missed" and record["reason"] != "no-rate":
+            self.overdue += 1
+
+
+def allowed_behind(duration: float) -> float:
+    return HICCUP + LATE_SHARE * duration
+
+
+def check_loss(meters: Sequence[ChannelMeter]) -> Iterator[str]:
+    """Tests each channel under each setting, and all those with the same setting together."""
+    tests = []
+    pools: dict[tuple[float, float | None], list[LossSample]] = {}
+    for meter in meters:
+        for setting, sample in meter.losses.items():
+            if sample.frames:
+                tests.append((meter.label, setting, [sample]))
+                pools.setdefault(setting, []).append(sample)
+    tests += [(f"{len(pool)} channels", key, pool) for key, pool in pools.items() if len(pool) > 1]
+    for label, (loss, burst), samples in tests:
+        if chance_of(samples, loss, burst) < FALSE_ALARMS / (2 * len(tests)):
+            frames, lost = sum(s.frames for s in samples), sum(s.lost for s in samples)
+            yield f"{label}: {lost / frames:.2%} of {frames} frames were lost, not {loss:.2%}"
+
+
+def chance_of(samples: Sequence[LossSample], loss: float, burst: float | None) -> float:
+    """An upper bound on the chance of a count of losses so far out, on its side of the mean.
+
+    This is Chernoff's bound for the two-state chain. Unlike a normal interval it holds for few
+    frames, rare losses and long bursts.
+    """
+    frames, lost = sum(s.frames for s in samples), sum(s.lost for s in samples)
+    if loss in (0, 1):
+        return float(lost == loss * frames)
+    start, end = transitions(loss, burst)
+    side = 1 if lost > loss * frames else -1
+    exponents = [0.0]
+    for tilt in _TILTS:
+        weight = math.exp(side * tilt)
+        # The largest eigenvalue of the transition matrix with each loss weighted, and the
+        # spread of its eigenvector, which covers whichever state a sample began in.
+        stay_good, stay_bad = 1 - start, (1 - end) * weight
+        root = math.sqrt((stay_good - stay_bad) ** 2 + 4 * start * end * weight)
+        growth = (stay_good + stay_bad + root) / 2
+        if growth > max(stay_good, stay_bad):
+            spread = abs(math.log(end / (growth - stay_bad)))
+            exponents.append(frames * math.log(growth) + len(samples) * spread - side * tilt * lost)
+    return math.exp(min(exponents))
+
+
+def check_rate(meter: ChannelMeter) -> Iterator[str]:
+    """A link may never exceed its rate, and has to reach it whenever frames are waiting."""
+    for sample in meter.overall, meter.busy:
+        if sample.sent > sample.most * (1 + RATE_TOLERANCE) + meter.frame_size:
+            yield f"{meter.label}: it ran at {sample.sent / sample.most:.0%} of its rate"
+            return
+    busy = meter.busy
+    share = 1 - RATE_TOLERANCE - HICCUP / max(busy.seconds, HICCUP)
+    if share > 0 and busy.sent < busy.least * share:
+        yield (
+            f"{meter.label}: with frames waiting, it reached only "
+            f"{busy.sent / busy.least:.0%} of its rate: {_LIGHTER}"
+        )
+
+
+def check_sockets(name: str, ports: Sequence[SocketCounts]) -> Iterator[str]:
+    if overruns := sum(port.overruns for port in ports):
+        yield f"{name} could not read fast enough, and its sockets dropped {overruns} frames"
+    if refused := sum(port.buffer_full for port in ports):
+        yield (
+            f"{name} dropped {refused} frames because its send buffer is smaller than the link's "
+            "queue: run with sudo, raise net.core.wmem_max, or shorten the queue"
+        )
+
+
+def check_lateness(agents: dict[str, Lateness], duration: float) -> Iterator[str]:
+    late = {name: each for name, each in agents.items() if each.behind > allowed_behind(duration)}
+    if late:
+        name = max(late, key=lambda name: late[name].behind)
+        others = f", and {len(late) - 1} more agents were late too" if len(late) > 1 else ""
+        yield f"{_ran_late(name, late[name], duration)}{others}: {_LIGHTER}"
+
+
+def check_reaction(
+    name: str,
+    lateness: Lateness,
+    ports: Sequence[SocketCounts],
+    block_size: int,
+    duration: float,
+    outcomes: Outcomes,
+) -> Iterator[str]:
+    """At high rates, lateness well within `GRACE` is enough to change delays and deadlines met."""
+    frames = max((max(port.offered, port.received) for port in ports), default=0)
+    if frames < _ENOUGH_FRAMES or duration == 0:
+        return
+    generation_time = block_size * duration / frames
+    if outcomes.blocks and outcomes.decoded:
+        # Links rest between blocks, so their mean rate understates how fast one passes.
+        generation_time = min(generation_time, outcomes.total_delay / outcomes.decoded)
+    share = EXPOSED_SHARE if outcomes.blocks or outcomes.overdue else REACTION_SHARE
+    if lateness.mean > share * generation_time:
+        yield (
+            f"the machine could not keep up: {name} was {lateness.mean * 1000:.2f} ms late on "
+            f"average, where a generation passes in {generation_time * 1000:.2f} ms: {_LIGHTER}"
+        )
+
+
+def check_wire(health: WireHealth | None, duration: float) -> Iterator[str]:
+    if health is None:
+        return
+    lateness = health.lateness
+    if health.overruns:
+        yield f"the delay line could not read fast enough, and dropped {health.overruns} frames"
+    if lateness.behind > allowed_behind(duration):
+        yield f"{_ran_late('the delay line', lateness, duration)}: {_LIGHTER}"
+    elif lateness.count >= _ENOUGH_FRAMES and health.tardy > lateness.count / 2:
+        yield f"the delay line held most frames over 1 ms too long: {_LIGHTER}"
+
+
+def check_changes(delays: Iterable[float]) -> Iterator[str]:
+    """`delays` says how long after its time each change was made."""
+    delays = sorted(delays)
+    if delays and (delays[-1] > 2 * HICCUP or (len(delays) > 10 and median(delays) > 5 * GRACE)):
+        yield f"events were applied up to {delays[-1]:.2f} s late: space them out, or {_LIGHTER}"
+
+
+def _ran_late(name: str, lateness: Lateness, duration: float) -> str:
+    return (
+        f"the machine could not keep up: {name} was over {GRACE * 1000:.0f} ms behind for "
+        f"{lateness.behind:.1f} s of {duration:.1f} s (at worst {lateness.worst * 1000:.0f} ms)"
+    )

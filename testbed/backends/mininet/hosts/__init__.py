@@ -1,0 +1,1 @@
+"""Mininet's hosts: their names, namespaces and processes."""

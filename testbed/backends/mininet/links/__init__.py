@@ -1,0 +1,1 @@
+"""The emulated links: shaping them, changing them live, and counting their frames."""

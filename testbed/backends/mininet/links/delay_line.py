@@ -1,0 +1,138 @@
+"""The wire for kernels without netem: one process that holds each frame until it is due."""
+
+import ctypes
+import errno
+import heapq
+import itertools
+import mmap
+import os
+import random
+import time
+from contextlib import suppress
+from dataclasses import asdict
+from select import select
+
+from node_agent.host.lateness import Lateness
+from node_agent.host.messages import Messenger
+from node_agent.host.sockets import open_socket, read_frame, take_overruns
+from node_agent.protocol.sizes import ETHERTYPE
+from testbed.backends.mininet.hosts.namespaces import inside
+from testbed.backends.mininet.hosts.network import Host
+from testbed.backends.mininet.hosts.processes import ForkedProcess, serving
+from testbed.backends.mininet.links.counters import Counters
+from testbed.backends.mininet.links.wire import Lane, LaneCounts, WireHealth, transitions
+from testbed.scenario.model import Channel
+
+_BATCH = 16
+
+
+class _Shared(ctypes.Structure):
+    """A lane in memory that both processes see. We write its settings, and the line its counts."""
+
+    _fields_ = [
+        *((name, ctypes.c_double) for name in ("delay", "jitter", "start_run", "end_run")),
+        *((name, ctypes.c_uint64) for name in ("entered", "lost", "released")),
+    ]
+
+
+class DelayLine:
+    name = "delay line"
+
+    def __init__(self, host: Host, lanes: dict[Lane, Channel], seed: int) -> None:
+        memory = mmap.mmap(-1, len(lanes) * ctypes.sizeof(_Shared))
+        self._shared = dict(zip(lanes, (_Shared * len(lanes)).from_buffer(memory), strict=True))
+        for lane, channel in lanes.items():
+            self.set(lane, channel)
+        with inside(host.pid):
+            line = serving(lambda parent: _Line(self._shared, seed).run(parent))
+            self._child = ForkedProcess("the delay line", line)
+        self._child.answer()
+
+    def set(self, lane: Lane, channel: Channel) -> None:
+        shared = self._shared[lane]
+        shared.delay, shared.jitter = channel.delay, channel.jitter
+        loss = 0.0 if channel.burst is None else channel.loss
+        shared.start_run, shared.end_run = transitions(loss, channel.burst)
+
+    def counts(self, lane: Lane, counters: Counters) -> LaneCounts:
+        shared = self._shared[lane]
+        released, lost, entered = shared.released, shared.lost, shared.entered
+        return LaneCounts(entered, lost, entered - lost - released)
+
+    def health(self) -> WireHealth:
+        self._child.messenger.send("health")
+        answer = self._child.answer()
+        return WireHealth(Lateness(**answer["lateness"]), answer["tardy"], answer["overruns"])
+
+
+class _Path:
+    def __init__(self, lane: Lane, shared: _Shared, seed: int) -> None:
+        self.shared = shared
+        self.exit = (lane.exit.name, ETHERTYPE)
+        self._random = random.Random(f"{seed}/{lane.entry.port}")
+        self._losing = False
+
+    def admit(self) -> float | None:
+        """The delay of the next frame, or None if it is lost."""
+        shared, draw = self.shared, self._random.random
+        shared.entered += 1
+        self._losing = draw() >= shared.end_run if self._losing else draw() < shared.start_run
+        if self._losing:
+            shared.lost += 1
+            return None
+        return max(0.0, shared.delay + shared.jitter * (2 * draw() - 1))
+
+
+class _Line:
+    def __init__(self, lanes: dict[Lane, _Shared], seed: int) -> None:
+        self._paths = {lane.entry.name: _Path(lane, shared, seed) for lane, shared in lanes.items()}
+        self._socket = open_socket()
+        self._held: list[tuple[float, int, bytes, _Path]] = []
+        self._order = itertools.count()
+        self._lateness = Lateness()
+        self._latest = 0.0
+        self._tardy = 0
+        self._overruns = 0
+
+    def run(self, parent: Messenger) -> None:
+        # A link must not wait for its turn behind the hosts that it joins.
+        with suppress(PermissionError):
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+        parent.send("ready")
+        while True:
+            wait = max(0.0, self._held[0][0] - time.monotonic()) if self._held else None
+            ready = select([self._socket.fileno(), parent.fileno()], (), (), wait)[0]
+            if self._socket.fileno() in ready:
+                self._take()
+            self._release()
+            if parent.fileno() in ready:
+                parent.receive()
+                self._overruns += take_overruns(self._socket)
+                lateness = asdict(self._lateness)
+                parent.send("health", lateness=lateness, tardy=self._tardy, overruns=self._overruns)
+
+    def _take(self) -> None:
+        for _ in range(_BATCH):
+            if (arrival := read_frame(self._socket)) is None:
+                return
+            stamp, frame, interface = arrival
+            path = self._paths[interface]
+            if (delay := path.admit()) is not None:
+                # Only the age is taken from the wall clock. Frames must not change places for
+                # the error in it, so those that came in order are never due out of order.
+                arrived = time.monotonic() - max(0.0, time.time() - stamp)
+                self._latest = max(self._latest, arrived)
+                heapq.heappush(self._held, (self._latest + delay, next(self._order), frame, path))
+
+    def _release(self) -> None:
+        while self._held and self._held[0][0] <= (now := time.monotonic()):
+            due, _, frame, path = heapq.heappop(self._held)
+            try:
+                self._socket.sendto(frame, path.exit)
+            except OSError as error:
+                # The link is down. The ledger counts the frame by its absence at the far end.
+                if error.errno not in (errno.ENETDOWN, errno.ENOBUFS, errno.EAGAIN):
+                    raise
+            path.shared.released += 1
+            self._lateness.record(due, now)
+            self._tardy += now - due > 0.001

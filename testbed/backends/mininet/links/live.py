@@ -1,0 +1,195 @@
+"""The emulated links: building them, changing them live, and reading their counters."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from testbed.backends.mininet.hosts.network import Host, Interface, Network, bring_up
+from testbed.backends.mininet.links import shaping
+from testbed.backends.mininet.links.channel_meter import ChannelMeter, CounterReading
+from testbed.backends.mininet.links.counters import Counters
+from testbed.backends.mininet.links.delay_line import DelayLine
+from testbed.backends.mininet.links.wire import Lane, LaneCounts, Netem, Wire, has_netem, needs_wire
+from testbed.scenario.model import Change, Channel, Link, LinkChange, LinkState
+
+_DRAIN = 1.0
+"""Seconds that queues are given to empty at the end."""
+_POLL = 0.01
+
+
+@dataclass(frozen=True)
+class LinkDirection:
+    sender: Interface
+    receiver: Interface
+    lane: Lane | None
+
+
+class Links:
+    """`directions` holds the forward and the reverse of each link."""
+
+    def __init__(
+        self,
+        hosts: Sequence[str],
+        links: Sequence[Link],
+        changes: Iterable[Change],
+        frame_size: int,
+        seed: int,
+    ) -> None:
+        self._frame_size = frame_size
+        wired = _wired_links(links, changes)
+        self.network = Network(hosts, wire=bool(wired))
+        self.directions = [self._connect(link, i in wired) for i, link in enumerate(links)]
+        channels = {
+            direction: channel
+            for pair, link in zip(self.directions, links, strict=True)
+            for direction, channel in zip(pair, (link.forward, link.reverse), strict=True)
+        }
+        self._shape(channels)
+        self.wire = self._make_wire(channels, seed)
+        for host in filter(None, [self.network.wire, *self.network.hosts.values()]):
+            bring_up(host)
+        self.meters = {
+            each: ChannelMeter(
+                f"{each.sender.host.name}→{each.receiver.host.name}",
+                frame_size,
+                channels[each],
+                reading,
+            )
+            for each, reading in self._read(channels).items()
+        }
+
+    @property
+    def shaping(self) -> str:
+        """How the links are made, for the record."""
+        middle = f", {self.wire.name}" if self.wire else ""
+        return f"htb, bpf loss{middle}"
+
+    def change(self, change: LinkChange) -> None:
+        pair = self.directions[change.link]
+        was_down, down = self.meters[pair[0]].state == "down", change.state == "down"
+        self.sample(pair)
+        if down and not was_down:
+            for direction in pair:
+                direction.sender.set_up(False)
+        channels = dict(zip(pair, (change.forward, change.reverse), strict=True))
+        for direction, channel in channels.items():
+            self._reshape(direction, change.state, channel)
+        if was_down and not down:
+            for direction in pair:
+                direction.sender.set_up(True)
+        for direction, reading in self._read(pair).items():
+            self.meters[direction].changed(reading, change.state, channels[direction])
+
+    def sample(self, directions: Iterable[LinkDirection]) -> None:
+        for direction, reading in self._read(directions).items():
+            self.meters[direction].sample(reading)
+
+    def drain(self) -> None:
+        """Once nothing more is sent, give frames time to arrive."""
+        self._wait_for(lambda reading: reading.shaper.waiting, _DRAIN)
+        channels = [meter.channel for meter in self.meters.values()]
+        longest = max((each.delay + each.jitter for each in channels), default=0.0)
+        self._wait_for(lambda reading: reading.wire.held, longest + _POLL)
+
+    def freeze(self) -> None:
+        """Let no more frames reach a host, so that the counts of both ends are of one moment."""
+        # A frame that has just left one counter takes a moment to reach the next.
+        late = [each for each, reading in self._read(self.meters).items() if reading.on_the_way]
+        time.sleep(_POLL)
+        for direction in late:
+            self.meters[direction].freeze(self._steady_reading(direction))
+            end = direction.receiver
+            shaping.apply(end.host, [shaping.loss(end.name, 1.0)])
+
+    def close(self) -> None:
+        for direction, reading in self._read(self.meters).items():
+            last = self._steady_reading(direction) if reading.on_the_way else reading
+            self.meters[direction].close(last)
+
+    def _wait_for(self, waiting: Callable[[CounterReading], int], limit: float) -> None:
+        deadline = time.monotonic() + limit
+        busy = list(self.meters)
+        while busy and time.monotonic() < deadline:
+            time.sleep(_POLL)
+            busy = [each for each, reading in self._read(busy).items() if waiting(reading)]
+
+    def _steady_reading(self, direction: LinkDirection) -> CounterReading:
+        """A reading in which no frame was caught between two counters, if one can be had."""
+        reading = self._read([direction])[direction]
+        for _ in range(20):
+            before, reading = reading, self._read([direction])[direction]
+            if before[2:] == reading[2:]:
+                break
+        return reading
+
+    def _read(self, directions: Iterable[LinkDirection]) -> dict[LinkDirection, CounterReading]:
+        counters, readings = Counters(), {}
+        for each in directions:
+            wire = LaneCounts()
+            if self.wire and each.lane:
+                wire = self.wire.counts(each.lane, counters)
+            shaper, receiver = counters.outgoing(each.sender), counters.incoming(each.receiver)
+            readings[each] = CounterReading(
+                *counters.read_at(each.sender.host), shaper, wire, receiver
+            )
+        return readings
+
+    def _connect(self, link: Link, wired: bool) -> tuple[LinkDirection, LinkDirection]:
+        network = self.network
+        ends = network.hosts[link.parent], network.hosts[link.child]
+        if not (wired and network.wire):
+            parent, child = network.connect(*ends)
+            return LinkDirection(parent, child, None), LinkDirection(child, parent, None)
+        (parent, near), (child, far) = (network.connect(end, network.wire) for end in ends)
+        return LinkDirection(parent, child, Lane(near, far)), LinkDirection(
+            child, parent, Lane(far, near)
+        )
+
+    def _shape(self, channels: dict[LinkDirection, Channel]) -> None:
+        settings: dict[Host, list[shaping.Setting]] = defaultdict(list)
+        for direction, channel in channels.items():
+            sender, receiver = direction.sender, direction.receiver
+            settings[sender.host] += shaping.new_shaper(sender.name, channel, self._frame_size)
+            settings[receiver.host].append(shaping.new_dropper(receiver.name, _plain_loss(channel)))
+        for host, batch in settings.items():
+            shaping.apply(host, batch)
+
+    def _make_wire(self, channels: dict[LinkDirection, Channel], seed: int) -> Wire | None:
+        if self.network.wire is None:
+            return None
+        lanes = {each.lane: channel for each, channel in channels.items() if each.lane}
+        if has_netem():
+            return Netem(self.network.wire, lanes)
+        return DelayLine(self.network.wire, lanes, seed)
+
+    def _reshape(self, direction: LinkDirection, state: LinkState, channel: Channel) -> None:
+        meter = self.meters[direction]
+        old, new = _in_effect(meter.state, meter.channel), _in_effect(state, channel)
+        sender, receiver = direction.sender, direction.receiver
+        settings = []
+        if new.rate != old.rate:
+            settings.append(shaping.rate(sender.name, new, self._frame_size))
+        if new.queue != old.queue:
+            settings.append(shaping.queue(sender.name, new.queue))
+        shaping.apply(sender.host, settings)
+        if _plain_loss(new) != _plain_loss(old):
+            shaping.apply(receiver.host, [shaping.loss(receiver.name, _plain_loss(new))])
+        if self.wire and direction.lane and replace(new, rate=old.rate, queue=old.queue) != old:
+            self.wire.set(direction.lane, new)
+
+
+def _wired_links(links: Sequence[Link], changes: Iterable[Change]) -> set[int]:
+    """The links that have delay or burst loss at any time."""
+    states: list[tuple[int, Link | LinkChange]] = list(enumerate(links))
+    states += [(change.link, change) for change in changes if isinstance(change, LinkChange)]
+    return {i for i, state in states if needs_wire(state.forward) or needs_wire(state.reverse)}
+
+
+def _in_effect(state: LinkState, channel: Channel) -> Channel:
+    return replace(channel, loss=1.0, burst=None) if state == "blackhole" else channel
+
+
+def _plain_loss(channel: Channel) -> float:
+    """The loss at the receiver. Burst loss is the wire's work."""
+    return channel.loss if channel.burst is None else 0.0

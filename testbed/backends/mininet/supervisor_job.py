@@ -1,0 +1,21 @@
+"""What `emulate` hands to the supervisor: a job without its log."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from node_agent.plan import NodePlan
+from testbed.planning.central_rates import Prescriptions
+from testbed.scenario.model import Change, Scenario
+
+
+@dataclass(frozen=True)
+class SupervisorJob:
+    scenario: Scenario
+    plans: dict[str, NodePlan]
+    changes: list[Change]
+    seed: int
+    folder: Path
+    store: Path | None
+    pcap: list[int]
+    cli: bool
+    prescriptions: Prescriptions

@@ -1,0 +1,177 @@
+"""One run of an experiment: what to do, what came of it, and a name for all it depends on."""
+
+import contextlib
+import functools
+import hashlib
+import inspect
+import tempfile
+import time
+from dataclasses import dataclass, field, replace
+from importlib import metadata
+from pathlib import Path
+from typing import Literal
+
+import node_agent
+import testbed
+from node_agent.schemes import BUILT_IN, load_scheme
+from testbed.backends.choice import emulation, simulation
+from testbed.errors import InputError, RunError
+from testbed.planning.central_rates import require_published
+from testbed.results.allocation import allocation_summary
+from testbed.results.log import Record
+from testbed.results.prediction import Summary
+from testbed.runner import LIBRARIES, Options, perform
+from testbed.scenario.model import Scenario, VideoWorkload
+from testbed.scenario.saving import dump
+from testbed.video.clips import Clip, find_clip
+from testbed.video.sources import prepare_clips
+
+_PRESENTATION = ("capture", "cli", "experiments", "remote", "report", "topology")
+"""Folders whose code cannot change a run's result. Any other counts, whatever its name."""
+
+
+@dataclass(frozen=True)
+class Method:
+    backend: str = "simulate"
+    engine: str = "builtin"
+    centralized: bool = False
+    time_limit: float = 30.0
+
+    def __post_init__(self) -> None:
+        if self.backend not in ("simulate", "run", "allocate"):
+            raise InputError(f"--backend is simulate, run or allocate, not {self.backend}")
+        if self.engine not in ("builtin", "ns3"):
+            raise InputError(f"--engine is builtin or ns3, not {self.engine}")
+        if self.engine != "builtin" and self.backend != "simulate":
+            raise InputError(f"--engine {self.engine} needs --backend simulate")
+        if not self.time_limit > 0:
+            raise InputError(f"--time-limit is a number of seconds above 0, not {self.time_limit}")
+
+    @property
+    def name(self) -> str:
+        """As `backend` in a summary."""
+        if self.backend == "simulate":
+            return "ns3" if self.engine == "ns3" else "simulator"
+        return "mininet" if self.backend == "run" else "allocate"
+
+
+@dataclass(frozen=True)
+class Trial:
+    scenario: Scenario
+    method: Method
+    seed: int
+    label: str = ""
+    """Tells people which of an experiment's scenarios this is."""
+
+    @property
+    def clips(self) -> dict[str, Clip]:
+        """The clips that are streamed, by source."""
+        if self.method.backend == "allocate":
+            return {}
+        if not isinstance(self.scenario.workload, VideoWorkload):
+            return {}
+        return {source.name: find_clip(source) for source in self.scenario.sources}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`unfaithful` is a run that ended, but whose fidelity check failed."""
+
+    status: Literal["ok", "failed", "unfaithful"]
+    error: str | None = None
+    summary: Summary | None = None
+    generations: dict[str, list[Record | None]] = field(default_factory=dict)
+    seconds: float = 0.0
+
+
+def check(scenario: Scenario, method: Method) -> None:
+    """Raise InputError if the trial could not start. This also fills the cache of encodings."""
+    if method.centralized:
+        require_published(scenario, "--centralized")
+    if method.backend != "allocate":
+        prepare_clips(scenario)
+
+
+def require(method: Method) -> None:
+    """Raise RunError, with the cure, unless this machine has what the method needs."""
+    if method.backend == "run":
+        from testbed.backends.mininet.hosts import requirements
+
+        requirements.require()
+    elif method.backend == "simulate":
+        simulation(method.engine)
+
+
+def attempt(trial: Trial) -> Outcome:
+    """Carry out the trial in this process."""
+    began = time.monotonic()
+    try:
+        outcome = _carry_out(trial)
+    except (InputError, RunError) as error:
+        outcome = Outcome("failed", str(error))
+    except Exception as error:  # noqa: BLE001 - a fault in a user's scheme fails one trial only
+        outcome = Outcome("failed", f"{type(error).__name__}: {error}")
+    return replace(outcome, seconds=time.monotonic() - began)
+
+
+def _carry_out(trial: Trial) -> Outcome:
+    scenario, method = trial.scenario, trial.method
+    if method.backend == "allocate":
+        rates = allocation_summary(scenario, method.centralized, "fast", False, method.time_limit)
+        return Outcome("ok", summary=rates)
+    options = Options(trial.seed, method.centralized, method.time_limit, report=False)
+    if method.backend == "simulate":
+        result = perform(scenario, simulation(method.engine), options, None)
+    else:
+        with tempfile.TemporaryDirectory(prefix="nc-testbed-") as folder:
+            result = perform(scenario, emulation(scenario), options, lambda: Path(folder))
+    scored = {r["node"]: r["generations"] for r in result.events if r["event"] == "scored"}
+    problems = "; ".join(result.summary["fidelity"]["problems"])
+    return Outcome("unfaithful" if problems else "ok", problems or None, result.summary, scored)
+
+
+def fingerprint(trial: Trial) -> str:
+    """Equal for two trials only if the result of one can stand for the other."""
+    method, clips = trial.method, trial.clips
+    # Where a clip lies and how a value was spelt do not matter; what they hold does.
+    sources = tuple(replace(source, video=None) for source in trial.scenario.sources)
+    parts: list[object] = [
+        dump(replace(trial.scenario, sources=sources, params={})),
+        [(clip.digest(), clip.path.suffix, clip.most_pixels) for clip in clips.values()],
+        (method.name, method.centralized and method.time_limit),
+        software(trial.scenario.scheme),
+    ]
+    if method.engine == "ns3":
+        from testbed.backends.ns3.build import library
+
+        parts.append(library())
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+
+
+@functools.cache
+def software(scheme: str) -> dict[str, str]:
+    """Versions, and digests of the code, since a checkout changes without a new version."""
+    code = code_behind_results(Path(node_agent.__file__).parent, Path(testbed.__file__).parent)
+    versions = {"nc-testbed": f"{testbed.__version__}+{code}"}
+    if scheme not in BUILT_IN:
+        files = []
+        for base in load_scheme(scheme).__mro__:
+            with contextlib.suppress(TypeError):  # a built-in class has no file
+                files.append(Path(inspect.getfile(base)))
+        versions[scheme] = _code_digest(files)
+    return versions | {name: metadata.version(name) for name in LIBRARIES}
+
+
+def code_behind_results(node: Path, controller: Path) -> str:
+    """A digest of the two packages in these folders, less what only presents results."""
+    parts = [path for path in controller.iterdir() if path.name not in _PRESENTATION]
+    return _code_digest([node, *sorted(parts, key=Path.as_posix)])
+
+
+def _code_digest(tops: list[Path]) -> str:
+    digest = hashlib.sha256()
+    for top in tops:
+        for path in sorted(top.rglob("*"), key=Path.as_posix) if top.is_dir() else [top]:
+            if path.suffix in (".py", ".cc"):
+                digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:12]

@@ -1,0 +1,1 @@
+"""Means over repeated runs, their intervals, and tests of agreement."""

@@ -1,0 +1,138 @@
+"""The summaries of a sweep and of a validation as tables for the terminal."""
+
+from rich.console import Console
+from rich.text import Text
+
+from testbed.experiments.statistics.equivalence import AGREE, TOO_FEW
+from testbed.results.prediction import Summary, some
+from testbed.results.terminal import figure, make_console, print_table
+from testbed.words import plural
+
+_COLUMNS = {
+    "mean_delay": ("delay (s)", ".3f"),
+    "predicted_delay": ("predicted (s)", ".3f"),
+    "decoded_fraction": ("on time", ".1%"),
+    "psnr_y": ("Y-PSNR (dB)", ".1f"),
+}
+_MOST_LINES = 10
+
+
+def print_sweep(summary: Summary) -> None:
+    console, points = make_console(), summary["points"]
+    title = f"{summary['name']}: {len(points)} {plural(len(points), 'point')}"
+    title += f" on {summary['backend']}"
+    title += ", centralised" * summary["centralized"]
+    if summary["repeats"] > 1:
+        title += f", means of {summary['repeats']} runs ± {summary['confidence']:.0%} intervals"
+    console.print(Text(title, style="bold"), end="\n\n")
+    keys = [axis["key"] for axis in summary["axes"]]
+    metrics = [key for key in _COLUMNS if any(point["overall"][key] for point in points)]
+    rows = [
+        [
+            *point["values"].values(),
+            f"{point['runs']}/{summary['repeats']}",
+            *(_estimate(point["overall"], metric) for metric in metrics),
+        ]
+        for point in points
+    ]
+    headings = [*keys, "good runs", *(_COLUMNS[metric][0] for metric in metrics)]
+    print_table(console, headings, rows, left=len(keys))
+    places: dict[str, list[str]] = {}
+    failures = []
+    for point in points:
+        label = " ".join(f"{key}={value}" for key, value in point["values"].items())
+        failures += [_failure(label, failure) for failure in point["failures"]]
+        for text in point["warnings"]:
+            places.setdefault(text, []).append(label)
+    warnings = [
+        f"Warning: {text}" if len(labels) == len(points) else f"Warning at {some(labels)}: {text}"
+        for text, labels in places.items()
+    ]
+    _print_lines(console, warnings, "yellow")
+    _print_lines(console, failures, "red")
+
+
+def print_validation(summary: Summary) -> None:
+    console, sides = make_console(), summary["sides"]
+    for name in summary["comparisons"]:
+        runs = [f"{sides[each]['label']} ({sides[each]['runs']} runs)" for each in sides]
+        pair = f"{runs[list(sides).index(name)]} against the {runs[0]}"
+        console.print(Text(f"{summary['name']}, {summary['scheme']}: {pair}", style="bold"))
+        for metric in ("mean_delay", "decoded_fraction"):
+            _print_comparison(console, summary, name, metric)
+    console.print(
+        f"Intervals are {summary['confidence']:.0%}. The gap is the simulator's delay over the "
+        "model's, and is not judged."
+    )
+    _print_lines(console, [f"Warning: {text}" for text in summary["warnings"]], "yellow")
+    failures = [_failure(side["label"], f) for side in sides.values() for f in side["failures"]]
+    _print_lines(console, failures, "red")
+    colour = {AGREE: "green", TOO_FEW: "yellow"}.get(summary["verdict"], "red")
+    console.print(Text(f"{summary['verdict'].upper()}: {summary['conclusion']}", style=colour))
+
+
+def _print_comparison(console: Console, summary: Summary, name: str, metric: str) -> None:
+    comparison, side = summary["comparisons"][name], summary["sides"][name]
+    is_delay = metric == "mean_delay"
+    if not comparison["overall"][metric]:
+        return
+    places = [(each, "nodes", each) for each in comparison["nodes"]]
+    places += [(f"group {each}", "groups", each) for each in comparison["groups"]]
+    rows = []
+    for label, part, key in [*places, ("mean of all", "overall", None)]:
+        model, ours, theirs, judged = (
+            whole[part] if key is None else whole[part][key]
+            for whole in (summary["model"], summary["sides"]["simulator"], side, comparison)
+        )
+        difference = judged[metric]
+        rows.append(
+            [
+                label,
+                *[figure(model["predicted_delay"]), figure(model["gap"], "+.0%")] * is_delay,
+                _estimate(ours, metric),
+                _estimate(theirs, metric),
+                _difference(difference),
+                _verdict(difference),
+            ]
+        )
+    first = ["delay (s)", "model", "gap"] if is_delay else ["on time"]
+    unit = "difference (%)" if is_delay else "difference (points)"
+    print_table(console, [*first, "simulator", side["label"], unit, "verdict"], rows)
+
+
+def _estimate(figures: Summary, metric: str) -> str:
+    estimate, form = figures[metric], _COLUMNS[metric][1]
+    if estimate is None:
+        return "-"
+    text = format(estimate["mean"], form)
+    if estimate["low"] == estimate["high"] or metric == "predicted_delay":
+        return text
+    half = max(estimate["high"] - estimate["mean"], estimate["mean"] - estimate["low"])
+    return f"{text}±{half:{form}}"
+
+
+def _difference(difference: Summary | None) -> str:
+    if difference is None or difference["difference"] is None:
+        return "-"
+    text = f"{100 * difference['difference']:+.1f}"
+    if difference["low"] is None:
+        return text
+    return f"{text} [{100 * difference['low']:+.1f},{100 * difference['high']:+.1f}]"
+
+
+def _verdict(difference: Summary | None) -> str:
+    if difference is None:
+        return "-"
+    return "suspect" if difference["suspect"] else difference["verdict"].removesuffix(" runs")
+
+
+def _failure(label: str, failure: Summary) -> str:
+    place = f"{label} seed {failure['seed']}".strip()
+    return f"Left out, {failure['status']}: {place}: {failure['error']}"
+
+
+def _print_lines(console: Console, lines: list[str], style: str) -> None:
+    for line in lines[:_MOST_LINES]:
+        console.print(Text(line, style=style))
+    if len(lines) > _MOST_LINES:
+        console.print(f"... and {len(lines) - _MOST_LINES} more, in summary.json")

@@ -1,0 +1,1 @@
+"""Users' text as values that remember their place: files, YAML, tables and units."""

@@ -1,0 +1,1 @@
+"""Files that give a link's rate over time."""

@@ -1,0 +1,1 @@
+"""Networks as scenarios: generating, importing, laying out and drawing them."""
