@@ -1,16 +1,7 @@
 """One node on a real host: raw sockets and a clock around it.
 
-The controller speaks in JSON lines on standard input and output, each with a `kind`:
-
-    to the agent                            from the agent
-    setup {plan, interfaces, store}         ready
-    begin {origin}                          event {record}, from now on
-    start {at}, wants {session}, prescribe {ports}
-    stop                                    stopped
-    finish                                  finished {ports, lateness, cpu}
-                                            failed {error}, at any time
-
-The agent ends when its input does. Standard error is its log.
+The controller speaks to it on standard input and output, as `host/messages.py` lists. The agent
+ends when its input does. Standard error is its log.
 """
 
 import gc
@@ -20,13 +11,14 @@ import traceback
 from pathlib import Path
 
 from node_agent.host.agent import Agent
-from node_agent.host.messages import Messenger
+from node_agent.host.messages import Begin, FromAgent, Setup, ToAgent
+from node_agent.host.messenger import Messenger, expected
 from node_agent.plan import NodePlan
 from node_agent.schemes import load_scheme
 
 
-def serve(controller: Messenger) -> None:
-    setup = controller.receive()
+def serve(controller: Messenger[ToAgent, FromAgent]) -> None:
+    setup = expected(controller.receive(), Setup)
     plan = NodePlan.from_json(setup["plan"])
     load_scheme(plan.scheme)
     store = None if setup["store"] is None else Path(setup["store"])
@@ -37,12 +29,12 @@ def serve(controller: Messenger) -> None:
     # and by default a solve could keep the interpreter from it for five.
     gc.freeze()
     sys.setswitchinterval(0.0002)
-    controller.send("ready")
-    agent.run(controller.receive()["origin"])
+    controller.send({"kind": "ready"})
+    agent.run(expected(controller.receive(), Begin)["origin"])
 
 
 def main() -> int:
-    controller = Messenger(0, os.dup(1))
+    controller = Messenger[ToAgent, FromAgent](0, os.dup(1), ToAgent)
     # What a scheme prints belongs in the log.
     os.dup2(2, 1)
     try:
@@ -51,7 +43,7 @@ def main() -> int:
         return 1
     except Exception as error:  # noqa: BLE001 - passed on, since the log's disk may be full
         traceback.print_exc()
-        controller.send("failed", error=f"{type(error).__name__}: {error}")
+        controller.send({"kind": "failed", "error": f"{type(error).__name__}: {error}"})
         return 1
     return 0
 

@@ -25,7 +25,8 @@ from node_agent.schemes.published import Inter, PacedForwarder
 from testbed.backends.job import Job
 from testbed.backends.mininet.emulate import emulate
 from testbed.planning.plans import node_plans
-from testbed.results.log import EventLog, Record
+from testbed.results.log import EventLog
+from testbed.results.records.events import EventRecord
 from testbed.scenario.loading import load, parse
 from testbed.scenario.model import Scenario
 from testbed.video.sources import prepare_clips
@@ -72,7 +73,9 @@ def first_data_frame(capture: Path, size: int) -> float:
         return next(at.sec + at.usec / 1e9 for frame, at in frames if len(frame) == size)
 
 
-def run(scenario: Scenario, watch: Callable[[Record], None] | None = None) -> dict[str, list[Any]]:
+def run(
+    scenario: Scenario, watch: Callable[[EventRecord], None] | None = None
+) -> dict[str, list[Any]]:
     """Emulate with random content, and return the records by event."""
     log = EventLog(scenario, watch=watch)
     with tempfile.TemporaryDirectory() as folder:
@@ -116,7 +119,7 @@ def hosts() -> None:
     scenario = tree(250, "{kind: blocks, count: 3, timeout: 10 s}")
     began, found = time.monotonic(), {}
 
-    def watch(record: Record) -> None:
+    def watch(record: EventRecord) -> None:
         if record["event"] == "start":
             found["start"] = time.monotonic() - began
         elif record["event"] == "decoded" and record["generation"] == 2 and "memory" not in found:

@@ -17,7 +17,7 @@ from statistics import fmean
 
 from testbed.batch.running import run_trials
 from testbed.batch.trials import Method, Trial
-from testbed.results.prediction import Summary
+from testbed.results.records.run import RunSummary
 from testbed.scenario.loading import load, parse
 from testbed.scenario.model import Scenario
 from testbed.topology.cluster import cluster_yaml
@@ -41,7 +41,7 @@ def name_of(network: Network) -> str:
     return network.stem if isinstance(network, Path) else f"seed {network}"
 
 
-def simulate(scenarios: dict[Case, Scenario], store: Path | None) -> dict[Case, Summary]:
+def simulate(scenarios: dict[Case, Scenario], store: Path | None) -> dict[Case, RunSummary]:
     trials = [
         Trial(each, Method(), network if isinstance(network, int) else 0, name_of(network))
         for (network, _), each in scenarios.items()
@@ -59,15 +59,15 @@ def verdict(claim: str, met: bool) -> bool:
     return met
 
 
-def served(summary: Summary) -> set[str]:
+def served(summary: RunSummary) -> set[str]:
     return {name for name, node in summary["nodes"].items() if node["decoded_fraction"] == 1}
 
 
-def viewers(summary: Summary) -> set[str]:
+def viewers(summary: RunSummary) -> set[str]:
     return {name for name, node in summary["nodes"].items() if node["cut_bound"]}
 
 
-def ratio(ours: Summary, theirs: Summary) -> float:
+def ratio(ours: RunSummary, theirs: RunSummary) -> float:
     """Of mean delays, over the viewers that both serve."""
     both = served(ours) & served(theirs)
     first, second = (sum(s["nodes"][name]["mean_delay"] for name in both) for s in (ours, theirs))

@@ -6,12 +6,12 @@ Only the names in `__all__` are kept stable from release to release.
 import functools
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from testbed.backends.choice import emulation, simulation
 from testbed.errors import InputError, RunError
 from testbed.results.allocation import allocation_summary
 from testbed.results.folder import Result, claim_folder, fresh_folder, read_results
+from testbed.results.records.run import AllocationSummary
 from testbed.runner import Options, perform
 from testbed.scenario import loading
 from testbed.scenario.model import Scenario
@@ -42,7 +42,7 @@ def allocate(
     solver: str = "fast",
     exact: bool = False,
     time_limit: float = 30.0,
-) -> dict[str, Any]:
+) -> AllocationSummary:
     """Rates and predicted delays, as `allocate --json` prints them."""
     return allocation_summary(_loaded(scenario), centralized, solver, exact, time_limit)
 

@@ -18,7 +18,9 @@ from testbed.planning.central_rates import central_plan
 from testbed.planning.plans import node_plans
 from testbed.results import folder as files
 from testbed.results.folder import Result
-from testbed.results.log import EventLog, Record
+from testbed.results.log import EventLog
+from testbed.results.records.events import EventRecord, ScoredRecord, select
+from testbed.results.records.run import Centralized
 from testbed.results.scoring import score, seen
 from testbed.results.summary import summarize
 from testbed.scenario.model import Scenario, VideoWorkload
@@ -43,7 +45,7 @@ class Options:
     """Without them, video generations hold random bytes and get no picture quality."""
     status: Callable[[str], None] = lambda text: None
     """Told what is being done before and after the run."""
-    watch: Callable[[Record], None] | None = None
+    watch: Callable[[EventRecord], None] | None = None
 
 
 def perform(
@@ -64,8 +66,16 @@ def perform(
     folder = claim() if claim else None
     with contextlib.ExitStack() as stack:
         log, store = _open_log(scenario, folder, bool(encodings), options, stack)
-        facts = {"gap": central.gap, "reoptimised": central.instants} if central else None
-        log.note(0.0, "job", backend=backend.name, seed=options.seed, centralized=facts)
+        facts = Centralized(gap=central.gap, reoptimised=central.instants) if central else None
+        log.add(
+            {
+                "event": "job",
+                "time": 0.0,
+                "backend": backend.name,
+                "seed": options.seed,
+                "centralized": facts,
+            }
+        )
         log.environment(0.0, **_environment(encodings))
         prescriptions = central.prescriptions if central else {}
         job = Job(scenario, plans, changes, options.seed, log, folder, store, prescriptions)
@@ -135,7 +145,7 @@ def _execute(job: Job, backend: Backend, encodings: Mapping[str, "Encoding"]) ->
         with files.writing(folder or Path(tempfile.gettempdir())):
             backend.execute(job)
         score(job.scenario, job.plans, log, job.store, encodings)
-        log.conclude("complete")
+        log.add({"event": "complete", "time": log.end})
     except (RunError, KeyboardInterrupt) as error:
         if folder:
             _keep_partial(job, folder, encodings, str(error) or "interrupted")
@@ -149,7 +159,7 @@ def _execute(job: Job, backend: Backend, encodings: Mapping[str, "Encoding"]) ->
 def _keep_partial(job: Job, folder: Path, encodings: Mapping[str, "Encoding"], why: str) -> None:
     log = job.log
     # The log fails at most once: after that it only keeps its records in memory.
-    for step in (lambda: log.conclude("failed", text=why), log.finish):
+    for step in (lambda: log.add({"event": "failed", "time": log.end, "text": why}), log.finish):
         with contextlib.suppress(RunError):
             step()
     with contextlib.suppress(RunError, OSError):
@@ -161,7 +171,7 @@ def _keep_partial(job: Job, folder: Path, encodings: Mapping[str, "Encoding"], w
 def _save_extras(
     result: Result, folder: Path, encodings: Mapping[str, "Encoding"], options: Options
 ) -> None:
-    scored = {r["node"]: r["generations"] for r in result.events if r["event"] == "scored"}
+    scored = {r["node"]: r["generations"] for r in select(result.events, ScoredRecord)}
     names: set[str] = set()
     with files.writing(folder):
         for viewer in dict.fromkeys(options.save_video):

@@ -13,7 +13,8 @@ from node_agent.host.carrier import CarrierWatch
 from node_agent.host.content_file import open_content
 from node_agent.host.event_records import to_record
 from node_agent.host.lateness import Lateness
-from node_agent.host.messages import Messenger
+from node_agent.host.messages import FromAgent, ToAgent
+from node_agent.host.messenger import MessageError, Messenger
 from node_agent.host.sockets import Ports
 from node_agent.host.threads import JobThread
 from node_agent.node import Node
@@ -29,7 +30,11 @@ class Agent:
     _node: Node
 
     def __init__(
-        self, plan: NodePlan, interfaces: list[str], store: Path | None, controller: Messenger
+        self,
+        plan: NodePlan,
+        interfaces: list[str],
+        store: Path | None,
+        controller: Messenger[ToAgent, FromAgent],
     ) -> None:
         self._plan = plan
         self._content = open_content(plan)
@@ -121,13 +126,17 @@ class Agent:
                 self._node.set_wants(order["session"], now)
             elif order["kind"] == "prescribe":
                 self._node.prescribe([Port.from_fields(each) for each in order["ports"]], now)
-            else:
+            elif order["kind"] == "stop" or order["kind"] == "finish":
                 # The last deadline falls at this very moment, and has to be judged.
                 self._act(now)
                 self._node.stop(now)
                 self._watched_from = math.inf
                 self._finished |= order["kind"] == "finish"
-                self._reporter.submit(partial(self._controller.send, "stopped"), answer=False)
+                self._reporter.submit(
+                    lambda: self._controller.send({"kind": "stopped"}), answer=False
+                )
+            else:
+                raise MessageError(f"the message {order['kind']} came while the agent was running")
 
     def _report(self, events: list[Event]) -> None:
         self._controller.send_all(
@@ -143,8 +152,10 @@ class Agent:
         self._reporter.finish()
         self._report(self._node.take_events())
         self._controller.send(
-            "finished",
-            ports=[asdict(counts) for counts in self._ports.final_counts()],
-            lateness=asdict(self._lateness),
-            cpu=cpu,
+            {
+                "kind": "finished",
+                "ports": [asdict(counts) for counts in self._ports.final_counts()],
+                "lateness": asdict(self._lateness),
+                "cpu": cpu,
+            }
         )

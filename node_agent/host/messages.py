@@ -1,59 +1,81 @@
-"""JSON lines between two processes of one run, outside the emulated links."""
+"""What the controller and an agent say to each other. Times are on the run's clock."""
 
-import json
-import os
-import select
-from collections import deque
-from collections.abc import Iterable
-from typing import Any
-
-Message = dict[str, Any]
-"""Its `kind` says what it is."""
+from typing import Any, Literal, TypedDict
 
 
-class Messenger:
-    """Reads one descriptor and writes another, or the same. It does not own them."""
+class Setup(TypedDict):
+    """The first message to an agent. `plan` is a NodePlan as JSON."""
 
-    def __init__(self, incoming: int, outgoing: int) -> None:
-        self._incoming = incoming
-        self._outgoing = outgoing
-        self._partial = b""
-        self.unread: deque[Message] = deque()
-        """Messages that have come in. `select` knows nothing of these."""
+    kind: Literal["setup"]
+    plan: str
+    interfaces: list[str]
+    store: str | None
 
-    def fileno(self) -> int:
-        return self._incoming
 
-    def send(self, kind: str, **fields: Any) -> None:
-        self.send_all([{"kind": kind, **fields}])
+class Begin(TypedDict):
+    """Make the node at `origin`, which is the `time.monotonic` of the run's clock's zero."""
 
-    def send_all(self, messages: Iterable[Message]) -> None:
-        data = memoryview("".join(json.dumps(message) + "\n" for message in messages).encode())
-        try:
-            while data:
-                data = data[os.write(self._outgoing, data) :]
-        except ConnectionError:
-            # The other side has gone. Reading finds that out, after its last words.
-            return
+    kind: Literal["begin"]
+    origin: float
 
-    def read(self) -> None:
-        """Wait for bytes, and add whole messages to `unread`. Raises EOFError at the end."""
-        try:
-            data = os.read(self._incoming, 1 << 16)
-        except ConnectionError:
-            data = b""
-        if not data:
-            raise EOFError
-        *lines, self._partial = (self._partial + data).split(b"\n")
-        self.unread.extend(map(json.loads, lines))
 
-    def receive(self, timeout: float | None = None) -> Message:
-        """The next message. Raises TimeoutError after `timeout` seconds of silence."""
-        while not self.unread:
-            # Not select(): a caller's descriptors may be numbered above 1023.
-            waiting = select.poll()
-            waiting.register(self._incoming, select.POLLIN)
-            if not waiting.poll(None if timeout is None else max(0.0, timeout) * 1000):
-                raise TimeoutError
-            self.read()
-        return self.unread.popleft()
+class Start(TypedDict):
+    """The workload starts `at` this time."""
+
+    kind: Literal["start"]
+    at: float
+
+
+class Wants(TypedDict):
+    kind: Literal["wants"]
+    session: int | None
+
+
+class Prescribe(TypedDict):
+    """The node's ports as they now are, each as the fields of a Port."""
+
+    kind: Literal["prescribe"]
+    ports: list[dict[str, Any]]
+
+
+class End(TypedDict):
+    """After `stop` the agent sends no more frames. After `finish` it gives its counts, and ends."""
+
+    kind: Literal["stop", "finish"]
+
+
+class Ready(TypedDict):
+    """The sockets are open."""
+
+    kind: Literal["ready"]
+
+
+class Reported(TypedDict):
+    """An event of the node, as `event_records.to_record` made it."""
+
+    kind: Literal["event"]
+    record: dict[str, Any]
+
+
+class Stopped(TypedDict):
+    kind: Literal["stopped"]
+
+
+class Finished(TypedDict):
+    """The fields of each port's SocketCounts and of the Lateness, and seconds of processor time."""
+
+    kind: Literal["finished"]
+    ports: list[dict[str, int]]
+    lateness: dict[str, Any]
+    cpu: float
+
+
+class Failed(TypedDict):
+    """The sender's last words, which may come at any time."""
+
+    kind: Literal["failed"]
+    error: str
+
+
+ToAgent = Setup | Begin | Start | Wants | Prescribe | End
+FromAgent = Ready | Reported | Stopped | Finished | Failed

@@ -6,26 +6,45 @@ from dataclasses import dataclass
 
 from testbed.backends.job import Job
 from testbed.errors import InputError
+from testbed.results.records.run import BackendName, RunBackend
 from testbed.scenario.model import Scenario
 
 
 @dataclass(frozen=True)
 class Backend:
-    name: str
+    name: RunBackend
     execute: Callable[[Job], None]
 
 
-def simulation(engine: str) -> Backend:
-    if engine == "builtin":
-        from testbed.backends.simulator import simulate
+def backend_name(command: str, engine: str = "builtin") -> BackendName:
+    """From `--backend` and `--engine` to the name that all code and results go by."""
+    names: dict[str, BackendName] = {
+        "simulate": "simulator",
+        "run": "mininet",
+        "allocate": "allocate",
+    }
+    if command not in names:
+        raise InputError(f"--backend is simulate, run or allocate, not {command}")
+    if engine not in ("builtin", "ns3"):
+        raise InputError(f"--engine is builtin or ns3, not {engine}")
+    if engine != "builtin" and command != "simulate":
+        raise InputError(f"--engine {engine} needs --backend simulate")
+    return "ns3" if engine == "ns3" else names[command]
 
-        return Backend("simulator", simulate)
-    if engine == "ns3":
+
+def simulation(engine: str) -> Backend:
+    return virtual_backend(backend_name("simulate", engine))
+
+
+def virtual_backend(name: BackendName) -> Backend:
+    if name == "ns3":
         from testbed.backends.ns3 import engine as ns3
 
         ns3.require()
         return Backend("ns3", ns3.simulate)
-    raise InputError(f"--engine is builtin or ns3, not {engine}")
+    from testbed.backends.simulator import simulate
+
+    return Backend("simulator", simulate)
 
 
 def emulation(scenario: Scenario, pcap: Sequence[str] = (), cli: bool = False) -> Backend:

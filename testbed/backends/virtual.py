@@ -77,7 +77,7 @@ class Conductor:
         try:
             engine.run(self._deliver)
         except KeyboardInterrupt:
-            log.note(engine.now, "stop")
+            log.stop(engine.now)
             self._collect()
             raise
         self._collect()
@@ -183,7 +183,7 @@ class Conductor:
 
     def _end_workload(self) -> None:
         engine = self._engine
-        self._job.log.note(engine.now, "stop")
+        self._job.log.stop(engine.now)
         for host in self._hosts.values():
             if host.node is not None:
                 host.node.stop(engine.now)

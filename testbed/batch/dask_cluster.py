@@ -124,7 +124,7 @@ def _carry_out(order: _Order, *clips: bytes) -> Outcome:
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="nc-testbed-")))
         trial = _with_clips(order, clips, folder)
-        if trial.method.backend == "run":
+        if trial.method.backend == "mininet":
             stack.enter_context(_only_emulation(pause))
         thread = stack.enter_context(ThreadPoolExecutor(1))
         worker = stack.enter_context(contextlib.closing(TrialProcess()))

@@ -28,7 +28,7 @@ def emulations_at_once(hosts: int, available: int) -> int:
 
 def run_locally(trials: Mapping[str, Trial], jobs: int | None, finished: Finished) -> None:
     jobs = jobs or cores()
-    emulations = {name: each for name, each in trials.items() if each.method.backend == "run"}
+    emulations = {name: each for name, each in trials.items() if each.method.backend == "mininet"}
     _run_side_by_side({k: v for k, v in trials.items() if k not in emulations}, jobs, finished)
     hosts = max((len(each.scenario.hosts) for each in emulations.values()), default=0)
     at_once = min(jobs, len(emulations), emulations_at_once(hosts, cores()))

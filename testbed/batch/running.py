@@ -16,6 +16,9 @@ from testbed.batch.local import run_locally
 from testbed.batch.trials import Method, Outcome, Trial, check, fingerprint, require
 from testbed.errors import InputError
 from testbed.results.folder import write_json, writing
+from testbed.results.records.checking import checked
+from testbed.results.records.events import Generations
+from testbed.results.records.run import AllocationSummary, RunSummary
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -106,9 +109,14 @@ def _recall(store: Path | None, name: str) -> Outcome | None:
         return None
     try:
         outcome = Outcome(**json.loads((store / f"{name}.json").read_bytes()))
+        if outcome.status != "ok" or not isinstance(outcome.summary, dict):
+            return None
+        is_run = outcome.summary.get("backend") != "allocate"
+        checked(outcome.summary, RunSummary if is_run else AllocationSummary)
+        checked(outcome.generations, dict[str, Generations])
     except (OSError, ValueError, TypeError):
-        return None
-    return outcome if outcome.status == "ok" and outcome.summary else None
+        return None  # so a damaged run is made again
+    return outcome
 
 
 def _remember(store: Path | None, name: str, outcome: Outcome) -> None:
@@ -134,11 +142,11 @@ class _Progress:
 
     def finished(self, name: str, outcome: Outcome) -> None:
         trial, now = self._waiting.pop(name), time.monotonic()
-        self._gaps[trial.method.name].append(now - self._last)
+        self._gaps[trial.method.backend].append(now - self._last)
         self._last = now
         if outcome.status != "ok":
             self._failed += 1
-            place = f"{trial.label or trial.method.name} seed {trial.seed}"
+            place = f"{trial.label or trial.method.backend} seed {trial.seed}"
             self.say(f"{place}: {outcome.status}: {outcome.error}")
         if self._redraw or now - self._shown > 2 or not self._waiting:
             self._show()
@@ -168,9 +176,13 @@ class _Progress:
         usual = min(pace.values(), default=0.0)
 
         def guess(trial: Trial) -> float:
-            return trial.scenario.workload.timetable.end if trial.method.backend == "run" else usual
+            return (
+                trial.scenario.workload.timetable.end
+                if trial.method.backend == "mininet"
+                else usual
+            )
 
-        return sum(pace.get(each.method.name) or guess(each) for each in self._waiting.values())
+        return sum(pace.get(each.method.backend) or guess(each) for each in self._waiting.values())
 
 
 def _duration(seconds: float) -> str:

@@ -14,12 +14,12 @@ from typing import Literal
 import node_agent
 import testbed
 from node_agent.schemes import BUILT_IN, load_scheme
-from testbed.backends.choice import emulation, simulation
+from testbed.backends.choice import emulation, virtual_backend
 from testbed.errors import InputError, RunError
 from testbed.planning.central_rates import require_published
 from testbed.results.allocation import allocation_summary
-from testbed.results.log import Record
-from testbed.results.prediction import Summary
+from testbed.results.records.events import Generations, ScoredRecord, select
+from testbed.results.records.run import AllocationSummary, BackendName, RunSummary
 from testbed.runner import LIBRARIES, Options, perform
 from testbed.scenario.model import Scenario, VideoWorkload
 from testbed.scenario.saving import dump
@@ -32,27 +32,15 @@ _PRESENTATION = ("capture", "cli", "experiments", "remote", "report", "topology"
 
 @dataclass(frozen=True)
 class Method:
-    backend: str = "simulate"
-    engine: str = "builtin"
+    """How a scenario is run."""
+
+    backend: BackendName = "simulator"
     centralized: bool = False
     time_limit: float = 30.0
 
     def __post_init__(self) -> None:
-        if self.backend not in ("simulate", "run", "allocate"):
-            raise InputError(f"--backend is simulate, run or allocate, not {self.backend}")
-        if self.engine not in ("builtin", "ns3"):
-            raise InputError(f"--engine is builtin or ns3, not {self.engine}")
-        if self.engine != "builtin" and self.backend != "simulate":
-            raise InputError(f"--engine {self.engine} needs --backend simulate")
         if not self.time_limit > 0:
             raise InputError(f"--time-limit is a number of seconds above 0, not {self.time_limit}")
-
-    @property
-    def name(self) -> str:
-        """As `backend` in a summary."""
-        if self.backend == "simulate":
-            return "ns3" if self.engine == "ns3" else "simulator"
-        return "mininet" if self.backend == "run" else "allocate"
 
 
 @dataclass(frozen=True)
@@ -79,8 +67,8 @@ class Outcome:
 
     status: Literal["ok", "failed", "unfaithful"]
     error: str | None = None
-    summary: Summary | None = None
-    generations: dict[str, list[Record | None]] = field(default_factory=dict)
+    summary: RunSummary | AllocationSummary | None = None
+    generations: dict[str, Generations] = field(default_factory=dict)
     seconds: float = 0.0
 
 
@@ -94,12 +82,12 @@ def check(scenario: Scenario, method: Method) -> None:
 
 def require(method: Method) -> None:
     """Raise RunError, with the cure, unless this machine has what the method needs."""
-    if method.backend == "run":
+    if method.backend == "mininet":
         from testbed.backends.mininet.hosts import requirements
 
         requirements.require()
-    elif method.backend == "simulate":
-        simulation(method.engine)
+    elif method.backend != "allocate":
+        virtual_backend(method.backend)
 
 
 def attempt(trial: Trial) -> Outcome:
@@ -120,12 +108,12 @@ def _carry_out(trial: Trial) -> Outcome:
         rates = allocation_summary(scenario, method.centralized, "fast", False, method.time_limit)
         return Outcome("ok", summary=rates)
     options = Options(trial.seed, method.centralized, method.time_limit, report=False)
-    if method.backend == "simulate":
-        result = perform(scenario, simulation(method.engine), options, None)
+    if method.backend != "mininet":
+        result = perform(scenario, virtual_backend(method.backend), options, None)
     else:
         with tempfile.TemporaryDirectory(prefix="nc-testbed-") as folder:
             result = perform(scenario, emulation(scenario), options, lambda: Path(folder))
-    scored = {r["node"]: r["generations"] for r in result.events if r["event"] == "scored"}
+    scored = {r["node"]: r["generations"] for r in select(result.events, ScoredRecord)}
     problems = "; ".join(result.summary["fidelity"]["problems"])
     return Outcome("unfaithful" if problems else "ok", problems or None, result.summary, scored)
 
@@ -138,10 +126,10 @@ def fingerprint(trial: Trial) -> str:
     parts: list[object] = [
         dump(replace(trial.scenario, sources=sources, params={})),
         [(clip.digest(), clip.path.suffix, clip.most_pixels) for clip in clips.values()],
-        (method.name, method.centralized and method.time_limit),
+        (method.backend, method.centralized and method.time_limit),
         software(trial.scenario.scheme),
     ]
-    if method.engine == "ns3":
+    if method.backend == "ns3":
         from testbed.backends.ns3.build import library
 
         parts.append(library())

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
+    from testbed.results.records.run import AllocationSummary, RunSummary
     from testbed.scenario.model import Scenario
 
 ScenarioArgument = Annotated[
@@ -51,7 +52,7 @@ def load_scenario(scenario: str, overrides: list[str] | None) -> "Scenario":
     return loaded
 
 
-def show(summary: dict[str, Any], as_json: bool) -> None:
+def show(summary: "RunSummary | AllocationSummary", as_json: bool) -> None:
     if as_json:
         print_json(summary)
     else:

@@ -5,7 +5,7 @@ import shutil
 import sys
 import time
 
-from testbed.results.log import Record
+from testbed.results.records.events import EventRecord
 from testbed.scenario.model import Scenario
 
 BAR = 20
@@ -24,14 +24,14 @@ class Progress:
         self.clear()
         _write(f"{text}\n")
 
-    def watch(self, record: Record) -> None:
+    def watch(self, record: EventRecord) -> None:
         event = record["event"]
         if not self._live:
             return
         if event == "start":
             self._started = True
             self.status("Rates negotiated; streaming")
-        elif event == "change":
+        elif record["event"] == "change":
             self.status(f"{record['time']:6.1f} s  {record['label']}")
         elif event in ("decoded", "missed") and self._started:
             self._decoded += event == "decoded"

@@ -1,11 +1,14 @@
 """`reproduce`: the paper's tables and experiments."""
 
 import sys
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from testbed.cli import common
+
+if TYPE_CHECKING:
+    from testbed.results.records.experiments import ReproductionSummary
 
 
 def reproduce(
@@ -46,7 +49,7 @@ def reproduce(
     raise typer.Exit(0 if summary["complete"] else 1)
 
 
-def _print_claims(summary: dict[str, Any]) -> None:
+def _print_claims(summary: "ReproductionSummary") -> None:
     for experiment in summary["experiments"]:
         print(f"{experiment['title']} ({experiment['name']})")
         for claim in experiment["claims"]:

@@ -25,6 +25,10 @@ SaveVideoOption = Annotated[
 ReportOption = Annotated[
     bool, typer.Option("--report/--no-report", help="Write report.html and the figures.")
 ]
+VerboseOption = Annotated[
+    bool,
+    typer.Option("--verbose", help="Log each node's decisions, and the tc commands of a run."),
+]
 
 
 def run(
@@ -47,6 +51,7 @@ def run(
         str | None, typer.Option(metavar="HOST", help="Run over SSH on HOST, or on `vagrant`.")
     ] = None,
     as_json: common.JsonOption = False,
+    verbose: VerboseOption = False,
     until_stdin_closes: Annotated[bool, typer.Option("--until-stdin-closes", hidden=True)] = False,
 ) -> None:
     """Emulate a scenario on Mininet.
@@ -65,12 +70,16 @@ def run(
     options = Options(seed, centralized, time_limit, save_video or (), report)
     if on is None:
         backend = emulation(loaded, pcap or (), cli)
-        _stream(loaded, backend, options, out, overwrite, as_json, not cli, until_stdin_closes)
+        _stream(
+            loaded, backend, options, out, overwrite, as_json, not cli, until_stdin_closes, verbose
+        )
     elif cli:
         raise InputError("--cli needs the network on this machine: drop --on, or log in there")
     else:
         captured_links(loaded, pcap or ())
-        _stream_remotely(on, loaded, options, pcap or [], _claim(loaded, out, overwrite), as_json)
+        _stream_remotely(
+            on, loaded, options, pcap or [], _claim(loaded, out, overwrite), as_json, verbose
+        )
 
 
 def simulate(
@@ -87,6 +96,7 @@ def simulate(
         str, typer.Option(metavar="builtin|ns3", help="Whose clock and links to use.")
     ] = "builtin",
     as_json: common.JsonOption = False,
+    verbose: VerboseOption = False,
 ) -> None:
     """Run the same nodes on a virtual clock. Needs no root.
 
@@ -99,7 +109,7 @@ def simulate(
 
     loaded = common.load_scenario(scenario, overrides)
     options = Options(seed, centralized, time_limit, save_video or (), report)
-    _stream(loaded, simulation(engine), options, out, overwrite, as_json)
+    _stream(loaded, simulation(engine), options, out, overwrite, as_json, verbose=verbose)
 
 
 def _claim(scenario: "Scenario", out: Path | None, overwrite: bool) -> Path:
@@ -117,13 +127,17 @@ def _stream(
     as_json: bool,
     live: bool = True,
     is_remote_end: bool = False,
+    verbose: bool = False,
 ) -> None:
     from dataclasses import replace
 
     from testbed.cli.progress import Progress
+    from testbed.results.verbose import send_log_to
     from testbed.runner import perform
 
     progress, claimed = Progress(scenario, live), []
+    if verbose:
+        send_log_to(progress.status)
 
     def claim() -> Path:
         claimed.append(_claim(scenario, out, overwrite))
@@ -151,12 +165,14 @@ def _stream_remotely(
     pcap: list[str],
     folder: Path,
     as_json: bool,
+    verbose: bool,
 ) -> None:
     from testbed.remote.running import run_remote
     from testbed.results.folder import hand_over, read_summary
 
     arguments = [f"--seed={options.seed}", f"--time-limit={options.time_limit}"]
     arguments += ["--centralized"] * options.centralized + ["--no-report"] * (not options.report)
+    arguments += ["--verbose"] * verbose
     arguments += [f"--save-video={name}" for name in options.save_video]
     arguments += [f"--pcap={name}" for name in pcap]
     try:
@@ -165,8 +181,8 @@ def _stream_remotely(
         hand_over(folder)
         with contextlib.suppress(OSError):
             folder.rmdir()  # only if nothing came back
-    if (folder / "summary.json").exists():
-        common.show(read_summary(folder), as_json)
+    if (folder / "summary.json").exists() and "kind" not in (summary := read_summary(folder)):
+        common.show(summary, as_json)
         print(f"Results are in {folder}", file=sys.stderr)
     raise typer.Exit(status)
 

@@ -56,6 +56,7 @@ def sweep(
       nc-testbed sweep toy-delay --vary side=30pps,50pps,70pps \\
           --vary scheme=inter,intra --repeats 5 --out side
     """
+    from testbed.backends.choice import backend_name
     from testbed.batch.trials import Method
     from testbed.experiments import sweep as work
     from testbed.experiments.grid import parse_axes
@@ -69,7 +70,7 @@ def sweep(
             overrides=overrides or (),
             repeats=repeats,
             seed=seed,
-            method=Method(backend, engine, centralized, time_limit),
+            method=Method(backend_name(backend, engine), centralized, time_limit),
             jobs=jobs,
             scheduler=scheduler,
             overwrite=overwrite,

@@ -53,6 +53,7 @@ def validate(
       sudo nc-testbed validate toy
       nc-testbed validate toy-delay --against mine.csv
     """
+    from testbed.backends.choice import backend_name
     from testbed.batch.trials import Method
     from testbed.experiments import validate as work
     from testbed.experiments.statistics.comparison import Tolerances
@@ -65,10 +66,10 @@ def validate(
     )
     methods = []
     if emulate or (emulate is None and against is None):
-        methods.append(Method("run", "builtin", centralized, time_limit))
+        methods.append(Method("mininet", centralized, time_limit))
     if engine != "builtin":
-        methods.append(Method("simulate", engine, centralized, time_limit))
-    reference = Method("simulate", "builtin", centralized, time_limit)
+        methods.append(Method(backend_name("simulate", engine), centralized, time_limit))
+    reference = Method("simulator", centralized, time_limit)
     loaded = common.load_scenario(scenario, overrides)
     with result_folder(out, f"{loaded.name}-validation") as folder:
         summary = work.validate(

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from testbed.batch.trials import Method, check
 from testbed.errors import InputError
-from testbed.results.prediction import Summary
+from testbed.results.records.experiments import Axis
 from testbed.scenario.loading import load
 from testbed.scenario.model import Scenario
 from testbed.scenario.parsing.faults import MOST_SHOWN, quote
@@ -122,9 +122,9 @@ def _check_effect(axes: Axes, points: list[GridPoint]) -> None:
             first[each] = value
 
 
-def describe_axis(key: str, values: Sequence[str]) -> Summary:
+def describe_axis(key: str, values: Sequence[str]) -> Axis:
     """With `numbers` in one unit, where the values allow it, for plotting to scale."""
-    axis: Summary = {"key": key, "values": list(values), "numbers": None, "unit": ""}
+    axis: Axis = {"key": key, "values": list(values), "numbers": None, "unit": ""}
     try:
         quantities = [_quantity(value) for value in values]
     except ValueError:
@@ -134,7 +134,7 @@ def describe_axis(key: str, values: Sequence[str]) -> Summary:
         quantities = [(amount if unit else 100 * amount, "%") for amount, unit in quantities]
         units = {"%"}
     if len(units) == 1:
-        axis.update(numbers=[amount for amount, _ in quantities], unit=units.pop())
+        axis["numbers"], axis["unit"] = [amount for amount, _ in quantities], units.pop()
     return axis
 
 

@@ -9,11 +9,14 @@ from pathlib import Path
 from testbed.errors import InputError
 from testbed.experiments.repeated_runs import COLUMNS
 from testbed.experiments.statistics.comparison import JUDGED
-from testbed.results.prediction import Summary, add_means, some
-from testbed.scenario.model import Scenario, WantsChange
+from testbed.experiments.statistics.means import RunFigures, ViewerFigures
+from testbed.results.figures import group_means, means_of
+from testbed.results.records.experiments import JudgedKey
+from testbed.scenario.model import Peer, Scenario, WantsChange
 from testbed.scenario.parsing.faults import Faults, quote, suggest
 from testbed.scenario.parsing.tables import CsvTable, Row, read_table, split_heading
 from testbed.scenario.parsing.units import parse_time, split_quantity
+from testbed.words import some
 
 _HEADINGS = {
     "node": ("node", "viewer", "receiver", "client"),
@@ -30,10 +33,10 @@ _EXAMPLE = "Start the table with a row like: run,node,mean_delay (s),decoded_fra
 
 @dataclass(frozen=True)
 class ResultsFile:
-    """`runs` look like summaries, as far as the file goes. `metrics` are those that it gives."""
+    """The file's runs by their names, and the `metrics` that it gives."""
 
-    runs: dict[str, Summary]
-    metrics: tuple[str, ...]
+    runs: dict[str, RunFigures]
+    metrics: tuple[JudgedKey, ...]
     warnings: list[str]
 
 
@@ -58,7 +61,7 @@ class _Reader:
         self._nodes = {node.name: node for node in scenario.nodes}
         self._viewers = {node.name for node in scenario.nodes if node.wants}
         self._viewers |= {e.node for e in scenario.events if isinstance(e, WantsChange) and e.wants}
-        self._runs: dict[str, dict[str, Summary]] = {}
+        self._runs: dict[str, dict[str, ViewerFigures]] = {}
         self._first_rows: dict[str, Row] = {}
         self._seen: Counter[str] = Counter()
         self._left_out: dict[str, None] = {}
@@ -84,8 +87,10 @@ class _Reader:
                     "with an empty delay for one that decoded nothing.",
                 )
         self._faults.raise_any()
-        runs = {run: _as_summary({n: nodes[n] for n in names}) for run, nodes in self._runs.items()}
-        given = tuple(key for key in JUDGED if any(run[key] is not None for run in runs.values()))
+        runs = {run: _as_run({n: nodes[n] for n in names}) for run, nodes in self._runs.items()}
+        given = tuple(
+            key for key in JUDGED if any(run["overall"][key] is not None for run in runs.values())
+        )
         if not given:
             raise InputError(f"{self._header.place}: the figures below this are all empty.")
         return ResultsFile(runs, given, self._warnings(names))
@@ -131,8 +136,7 @@ class _Reader:
                 f"{name} has a second row in run {run}. Give one row for each viewer and run, "
                 "of one scenario."
             )
-        node = self._nodes[name]
-        nodes[name] = {"wants": node.wants, "group": node.group, **self._figures(row)}
+        nodes[name] = self._figures(self._nodes[name], row)
 
     def _name(self, written: str) -> str:
         hosts = self._scenario.hosts
@@ -146,7 +150,7 @@ class _Reader:
         cure = suggest(written, self._nodes)
         raise ValueError(f"{quote(written)} is not a node of the scenario. {cure}")
 
-    def _figures(self, row: Row) -> Summary:
+    def _figures(self, node: Peer, row: Row) -> ViewerFigures:
         generations = self._value(row, "generations", _count)
         decoded = self._value(row, "decoded", _count)
         fraction = self._value(row, "decoded_fraction", _share)
@@ -164,7 +168,12 @@ class _Reader:
         if delay is None and fraction and "mean_delay" in self._columns:
             self._without_delay.append(str(row.place.line))
         return {
+            "wants": node.wants,
+            "group": node.group,
             "mean_delay": delay,
+            "predicted_delay": None,
+            "psnr_y": None,
+            "decoded": None,
             "decoded_fraction": fraction,
             "generations": int(generations or self._scenario.workload.timetable.generations),
         }
@@ -206,10 +215,14 @@ class _Reader:
         return warnings
 
 
-def _as_summary(nodes: dict[str, Summary]) -> Summary:
-    summary: Summary = {"nodes": nodes, "warnings": []}
-    add_means(summary)
-    return summary
+def _as_run(nodes: dict[str, ViewerFigures]) -> RunFigures:
+    viewers = list(nodes.values())
+    return {
+        "overall": means_of(viewers),
+        "groups": group_means(viewers),
+        "nodes": nodes,
+        "warnings": [],
+    }
 
 
 def _delay(text: str, unit: str, mark: str | None) -> float:

@@ -3,13 +3,16 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from testbed.batch.folder import TABLE, Row, Tables, conduct
 from testbed.batch.running import Status, prepared
 from testbed.batch.trials import Method, Trial
 from testbed.errors import InputError
 from testbed.experiments import repeated_runs
 from testbed.experiments.grid import Axes, GridPoint, describe_axis, load_points
+from testbed.experiments.repeated_runs import BriefRun, BriefRuns
 from testbed.experiments.statistics.means import CONFIDENCE
-from testbed.results.prediction import FORMAT, Summary
+from testbed.results.records.experiments import SweepPoint, SweepSummary
+from testbed.results.records.run import FORMAT
 
 MOST_RUNS = 100_000
 
@@ -28,7 +31,7 @@ def sweep(
     overwrite: bool = False,
     report: bool = True,
     status: Status | None = None,
-) -> Summary:
+) -> SweepSummary:
     """Returns what summary.json holds. The same call with the same `out` resumes.
 
     A function given as `out` is asked for the folder once the input has proved good.
@@ -42,11 +45,22 @@ def sweep(
         Trial(point.scenario, method, each, point.label) for point in points for each in seeds
     ]
 
-    def describe(outcomes: repeated_runs.Outcomes) -> tuple[Summary, list[repeated_runs.Row]]:
-        return _summary(vary, points, method, seeds, outcomes), _rows(vary, points, seeds, outcomes)
+    def describe(runs: BriefRuns) -> tuple[SweepSummary, Tables]:
+        return _summary(vary, points, method, seeds, runs), {
+            TABLE: _rows(vary, points, seeds, runs)
+        }
 
     with prepared(trials, jobs, scheduler, status) as batch:
-        return repeated_runs.conduct(batch, out, overwrite, ["sweep"], describe, report)
+        plan = ["sweep", *batch.names]
+        return conduct(
+            batch,
+            out,
+            overwrite=overwrite,
+            plan=plan,
+            keep=BriefRun.of,
+            describe=describe,
+            report=report,
+        )
 
 
 def _summary(
@@ -54,42 +68,39 @@ def _summary(
     points: list[GridPoint],
     method: Method,
     seeds: range,
-    outcomes: repeated_runs.Outcomes,
-) -> Summary:
+    runs: BriefRuns,
+) -> SweepSummary:
     total = len(points) * len(seeds)
-    described = []
+    described: list[SweepPoint] = []
     for position, point in enumerate(points):
-        figures = repeated_runs.figures_of(repeated_runs.by_seed(outcomes, position, seeds))
+        figures = repeated_runs.aggregate_of(repeated_runs.by_seed(runs, position, seeds))
         figures["warnings"] += point.scenario.warnings
-        workload = point.scenario.workload.timetable.kind
-        facts = {"values": point.values, "scheme": point.scenario.scheme, "workload": workload}
-        described.append(facts | figures)
+        scheme, workload = point.scenario.scheme, point.scenario.workload.timetable.kind
+        described.append(
+            {"values": point.values, "scheme": scheme, "workload": workload, **figures}
+        )
     return {
         "format": FORMAT,
         "kind": "sweep",
         "name": points[0].scenario.name,
-        "backend": method.name,
+        "backend": method.backend,
         "centralized": method.centralized,
         "repeats": len(seeds),
         "seed": seeds[0],
         "confidence": CONFIDENCE,
-        "complete": len(outcomes) == total,
+        "complete": len(runs) == total,
         "total": total,
-        "failed": sum(outcome.status != "ok" for outcome in outcomes.values()),
-        "environment": repeated_runs.environment_of(outcomes),
+        "failed": sum(run.status != "ok" for run in runs.values()),
+        "environment": repeated_runs.environment_of(runs),
         "axes": [describe_axis(key, values) for key, values in vary.items()],
         "points": described,
     }
 
 
-def _rows(
-    vary: Axes, points: list[GridPoint], seeds: range, outcomes: repeated_runs.Outcomes
-) -> list[repeated_runs.Row]:
+def _rows(vary: Axes, points: list[GridPoint], seeds: range, runs: BriefRuns) -> list[Row]:
     keys = [f"params.{key}" if key in repeated_runs.COLUMNS else key for key in vary]
-    rows: list[repeated_runs.Row] = [[*keys, *repeated_runs.COLUMNS]]
+    rows: list[Row] = [[*keys, *repeated_runs.COLUMNS]]
     for position, point in enumerate(points):
-        for seed, outcome in repeated_runs.by_seed(outcomes, position, seeds).items():
-            rows += [
-                [*point.values.values(), *row] for row in repeated_runs.table_rows(seed, outcome)
-            ]
+        for seed, run in repeated_runs.by_seed(runs, position, seeds).items():
+            rows += [[*point.values.values(), *row] for row in repeated_runs.table_rows(seed, run)]
     return rows

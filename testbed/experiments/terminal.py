@@ -3,12 +3,22 @@
 from rich.console import Console
 from rich.text import Text
 
+from testbed.experiments.statistics.comparison import JUDGED
 from testbed.experiments.statistics.equivalence import AGREE, TOO_FEW
-from testbed.results.prediction import Summary, some
+from testbed.results.figures import OVERALL, places_in, with_interval
+from testbed.results.records.experiments import (
+    Estimates,
+    Failure,
+    JudgedDifference,
+    JudgedKey,
+    SweepSummary,
+    ValidationSummary,
+)
+from testbed.results.records.run import MetricKey
 from testbed.results.terminal import figure, make_console, print_table
-from testbed.words import plural
+from testbed.words import plural, some
 
-_COLUMNS = {
+_COLUMNS: dict[MetricKey, tuple[str, str]] = {
     "mean_delay": ("delay (s)", ".3f"),
     "predicted_delay": ("predicted (s)", ".3f"),
     "decoded_fraction": ("on time", ".1%"),
@@ -17,7 +27,7 @@ _COLUMNS = {
 _MOST_LINES = 10
 
 
-def print_sweep(summary: Summary) -> None:
+def print_sweep(summary: SweepSummary) -> None:
     console, points = make_console(), summary["points"]
     title = f"{summary['name']}: {len(points)} {plural(len(points), 'point')}"
     title += f" on {summary['backend']}"
@@ -52,13 +62,13 @@ def print_sweep(summary: Summary) -> None:
     _print_lines(console, failures, "red")
 
 
-def print_validation(summary: Summary) -> None:
+def print_validation(summary: ValidationSummary) -> None:
     console, sides = make_console(), summary["sides"]
     for name in summary["comparisons"]:
         runs = [f"{sides[each]['label']} ({sides[each]['runs']} runs)" for each in sides]
         pair = f"{runs[list(sides).index(name)]} against the {runs[0]}"
         console.print(Text(f"{summary['name']}, {summary['scheme']}: {pair}", style="bold"))
-        for metric in ("mean_delay", "decoded_fraction"):
+        for metric in JUDGED:
             _print_comparison(console, summary, name, metric)
     console.print(
         f"Intervals are {summary['confidence']:.0%}. The gap is the simulator's delay over the "
@@ -71,19 +81,21 @@ def print_validation(summary: Summary) -> None:
     console.print(Text(f"{summary['verdict'].upper()}: {summary['conclusion']}", style=colour))
 
 
-def _print_comparison(console: Console, summary: Summary, name: str, metric: str) -> None:
+def _print_comparison(
+    console: Console, summary: ValidationSummary, name: str, metric: JudgedKey
+) -> None:
     comparison, side = summary["comparisons"][name], summary["sides"][name]
     is_delay = metric == "mean_delay"
     if not comparison["overall"][metric]:
         return
-    places = [(each, "nodes", each) for each in comparison["nodes"]]
-    places += [(f"group {each}", "groups", each) for each in comparison["groups"]]
     rows = []
-    for label, part, key in [*places, ("mean of all", "overall", None)]:
-        model, ours, theirs, judged = (
-            whole[part] if key is None else whole[part][key]
-            for whole in (summary["model"], summary["sides"]["simulator"], side, comparison)
+    for place in [*places_in([comparison]), OVERALL]:
+        label = {"groups": f"group {place.name}", "overall": "mean of all"}.get(
+            place.level, place.name
         )
+        model, judged = place.within(summary["model"]), place.within(comparison)
+        ours, theirs = place.within(summary["sides"]["simulator"]), place.within(side)
+        assert model and ours and theirs and judged
         difference = judged[metric]
         rows.append(
             [
@@ -100,33 +112,31 @@ def _print_comparison(console: Console, summary: Summary, name: str, metric: str
     print_table(console, [*first, "simulator", side["label"], unit, "verdict"], rows)
 
 
-def _estimate(figures: Summary, metric: str) -> str:
+def _estimate(figures: Estimates, metric: MetricKey) -> str:
     estimate, form = figures[metric], _COLUMNS[metric][1]
     if estimate is None:
         return "-"
-    text = format(estimate["mean"], form)
     if estimate["low"] == estimate["high"] or metric == "predicted_delay":
-        return text
-    half = max(estimate["high"] - estimate["mean"], estimate["mean"] - estimate["low"])
-    return f"{text}±{half:{form}}"
+        return format(estimate["mean"], form)
+    return with_interval(estimate, form)
 
 
-def _difference(difference: Summary | None) -> str:
+def _difference(difference: JudgedDifference | None) -> str:
     if difference is None or difference["difference"] is None:
         return "-"
     text = f"{100 * difference['difference']:+.1f}"
-    if difference["low"] is None:
+    if difference["low"] is None or difference["high"] is None:
         return text
     return f"{text} [{100 * difference['low']:+.1f},{100 * difference['high']:+.1f}]"
 
 
-def _verdict(difference: Summary | None) -> str:
+def _verdict(difference: JudgedDifference | None) -> str:
     if difference is None:
         return "-"
     return "suspect" if difference["suspect"] else difference["verdict"].removesuffix(" runs")
 
 
-def _failure(label: str, failure: Summary) -> str:
+def _failure(label: str, failure: Failure) -> str:
     place = f"{label} seed {failure['seed']}".strip()
     return f"Left out, {failure['status']}: {place}: {failure['error']}"
 

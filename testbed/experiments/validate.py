@@ -2,20 +2,34 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
+from testbed.batch.folder import TABLE, Row, Tables, conduct
 from testbed.batch.running import Status, prepared
-from testbed.batch.trials import Method, Outcome, Trial
+from testbed.batch.trials import Method, Trial
 from testbed.errors import InputError
 from testbed.experiments import repeated_runs
+from testbed.experiments.repeated_runs import BriefRun, BriefRuns
 from testbed.experiments.results_file import ResultsFile, read_results_file
 from testbed.experiments.statistics.comparison import JUDGED, Tolerances, compare, judged_figures
 from testbed.experiments.statistics.equivalence import AGREE, DIFFER, TOO_FEW
-from testbed.experiments.statistics.means import CONFIDENCE, aggregate
-from testbed.results.prediction import FORMAT, Summary, some
+from testbed.experiments.statistics.means import CONFIDENCE, RunFigures, aggregate
+from testbed.results.records.experiments import (
+    Aggregate,
+    Breakdown,
+    Comparison,
+    Estimates,
+    JudgedDifference,
+    JudgedKey,
+    ModelGap,
+    Side,
+    ValidationSummary,
+)
+from testbed.results.records.run import FORMAT
 from testbed.scenario.model import Scenario
 from testbed.video.cache import key
+from testbed.words import some
 
 FAILED = "failed"
 REFERENCE, FILE = "simulator", "file"
@@ -29,7 +43,7 @@ _WORDS = {"mean_delay": "mean delay", "decoded_fraction": "generations on time"}
 class Question:
     """What is compared with the simulator, and how closely. `methods` leave the simulator out."""
 
-    methods: tuple[Method, ...] = (Method("run"),)
+    methods: tuple[Method, ...] = (Method("mininet"),)
     against: Path | None = None
     tolerances: Tolerances = Tolerances()  # noqa: RUF009 - frozen
     reference: Method = Method()  # noqa: RUF009 - frozen
@@ -56,7 +70,7 @@ def validate(
     overwrite: bool = False,
     report: bool = True,
     status: Status | None = None,
-) -> Summary:
+) -> ValidationSummary:
     """Returns what summary.json holds. The same call with the same `out` resumes."""
     if not (question.methods or question.against):
         raise InputError("nothing to compare: drop --no-emulate, or add --against or --engine ns3")
@@ -68,8 +82,16 @@ def validate(
     trials = [Trial(scenario, m, each) for m in validation.methods for each in validation.seeds]
     meaning = ["validation", key(question.tolerances, file and file.runs)]
     with prepared(trials, jobs, None, status) as batch:
-        return repeated_runs.conduct(
-            batch, out, overwrite, meaning, validation.describe, report, scenario
+        plan = [*meaning, *batch.names]
+        return conduct(
+            batch,
+            out,
+            overwrite=overwrite,
+            plan=plan,
+            keep=BriefRun.of,
+            describe=validation.describe,
+            report=report,
+            scenario=scenario,
         )
 
 
@@ -81,38 +103,31 @@ class _Validation:
         self.methods = (question.reference, *question.methods)
         self.seeds = seeds
 
-    def describe(self, outcomes: repeated_runs.Outcomes) -> tuple[Summary, list[repeated_runs.Row]]:
-        sides, runs = {}, {}
-        rows: list[repeated_runs.Row] = [["side", *repeated_runs.COLUMNS]]
+    def describe(self, outcomes: BriefRuns) -> tuple[ValidationSummary, Tables]:
+        sides: dict[str, Side] = {}
+        runs: dict[str, list[RunFigures]] = {}
+        rows: list[Row] = [["side", *repeated_runs.COLUMNS]]
         for position, method in enumerate(self.methods):
-            by_seed = repeated_runs.by_seed(outcomes, position, self.seeds)
-            sides[method.name] = {
-                "label": _LABELS[method.name],
-                **repeated_runs.figures_of(by_seed),
-            }
-            runs[method.name] = repeated_runs.good_summaries(by_seed.values())
-            for seed, outcome in by_seed.items():
-                rows += [[method.name, *row] for row in repeated_runs.table_rows(seed, outcome)]
+            name, by_seed = method.backend, repeated_runs.by_seed(outcomes, position, self.seeds)
+            sides[name] = {"label": _LABELS[name], **repeated_runs.aggregate_of(by_seed)}
+            runs[name] = repeated_runs.good_figures(by_seed.values())
+            for seed, run in by_seed.items():
+                rows += [[name, *row] for row in repeated_runs.table_rows(seed, run)]
         reference, tolerances = runs.pop(REFERENCE), self._question.tolerances
         comparisons = {name: compare(reference, each, tolerances) for name, each in runs.items()}
         if self._file and self._question.against:
             theirs = list(self._file.runs.values())
-            sides[FILE] = {
-                "label": self._question.against.name,
-                "failures": [],
-                **aggregate(theirs),
-            }
+            sides[FILE] = {"label": self._question.against.name, **aggregate(theirs)}
             comparisons[FILE] = compare(reference, theirs, tolerances, self._file.metrics)
-            for run, summary in self._file.runs.items():
-                rows += [
-                    [FILE, *r] for r in repeated_runs.table_rows(run, Outcome("ok", None, summary))
-                ]
-        return self._summary(outcomes, sides, comparisons), rows
+            for label, figures in self._file.runs.items():
+                run = BriefRun("ok", figures=figures)
+                rows += [[FILE, *row] for row in repeated_runs.table_rows(label, run)]
+        return self._summary(outcomes, sides, comparisons), {TABLE: rows}
 
     def _summary(
-        self, outcomes: repeated_runs.Outcomes, sides: Summary, comparisons: Summary
-    ) -> Summary:
-        scenario = self._scenario
+        self, outcomes: BriefRuns, sides: dict[str, Side], comparisons: dict[str, Comparison]
+    ) -> ValidationSummary:
+        scenario, tolerances = self._scenario, self._question.tolerances
         complete = len(outcomes) == len(self.methods) * len(self.seeds)
         failed = sum(len(side["failures"]) for side in sides.values())
         worst_first = sorted(
@@ -137,7 +152,10 @@ class _Validation:
             "complete": complete,
             "verdict": _verdict(comparisons, failed, complete),
             "conclusion": " ".join(sentences),
-            "tolerances": asdict(self._question.tolerances),
+            "tolerances": {
+                "mean_delay": tolerances.mean_delay,
+                "decoded_fraction": tolerances.decoded_fraction,
+            },
             "environment": repeated_runs.environment_of(outcomes),
             "warnings": self._warnings(sides, comparisons),
             "model": _model(sides[REFERENCE]),
@@ -145,7 +163,7 @@ class _Validation:
             "comparisons": comparisons,
         }
 
-    def _sentence(self, side: Summary, comparison: Summary) -> str:
+    def _sentence(self, side: Side, comparison: Comparison) -> str:
         pair, figures = f"{side['label']} and the simulator", judged_figures(comparison)
         if comparison["verdict"] == DIFFER:
             places = _places([each for each in figures if each[2]["verdict"] == DIFFER])
@@ -163,13 +181,13 @@ class _Validation:
         }
         within = [f"{limits[m]} on {_WORDS[m]}" for m in JUDGED if comparison["overall"][m]]
         nodes = comparison["nodes"].values()
-        shown = sum({d["verdict"] for d in node.values() if d} == {AGREE} for node in nodes)
+        shown = sum({d["verdict"] for m in JUDGED if (d := node[m])} == {AGREE} for node in nodes)
         sentence = f"{pair} agree within {' and '.join(within)}, over {len(nodes)} viewers"
         if shown == len(nodes):
             return f"{sentence} and at each of them."
         return f"{sentence}. None is shown to differ, and {shown} agree on their own."
 
-    def _warnings(self, sides: Summary, comparisons: Summary) -> list[str]:
+    def _warnings(self, sides: dict[str, Side], comparisons: dict[str, Comparison]) -> list[str]:
         warnings = [text for side in sides.values() for text in side["warnings"]]
         warnings += self._file.warnings if self._file else []
         needed = least_generations(self._question.tolerances.decoded_fraction)
@@ -180,7 +198,7 @@ class _Validation:
                 f"Agreement on generations on time takes at least {needed} generations a side: "
                 f"--repeats {math.ceil(needed / generations)}, or a longer workload."
             )
-        delay = comparisons.get(FILE, {}).get("overall", {}).get("mean_delay")
+        delay = comparisons[FILE]["overall"]["mean_delay"] if FILE in comparisons else None
         if delay and (delay["difference"] or 0) > 100:
             warnings.append(
                 "The file's delays were read as seconds. If they are not, put the unit in the "
@@ -189,7 +207,7 @@ class _Validation:
         return list(dict.fromkeys(warnings))
 
 
-def _verdict(comparisons: Summary, failed: int, complete: bool) -> str:
+def _verdict(comparisons: dict[str, Comparison], failed: int, complete: bool) -> str:
     verdicts = {comparison["verdict"] for comparison in comparisons.values()}
     if DIFFER in verdicts:
         return DIFFER
@@ -198,24 +216,22 @@ def _verdict(comparisons: Summary, failed: int, complete: bool) -> str:
     return AGREE if complete and verdicts == {AGREE} else TOO_FEW
 
 
-def _places(figures: list[tuple[str, str, Summary]]) -> str:
+def _places(figures: list[tuple[str, JudgedKey, JudgedDifference]]) -> str:
     names = {metric: [name for name, each, _ in figures if each == metric] for metric in JUDGED}
     return " and in ".join(f"{_WORDS[m]} ({some(names[m])})" for m in JUDGED if names[m])
 
 
-def _model(simulated: Summary) -> Summary:
+def _model(simulated: Aggregate) -> Breakdown[ModelGap]:
     """What the model predicts for the rates that the simulated nodes negotiated."""
 
-    def beside(figures: Summary) -> Summary:
-        predicted, measured = (
-            figures[metric] and figures[metric]["mean"]
-            for metric in ("predicted_delay", "mean_delay")
-        )
+    def beside(figures: Estimates) -> ModelGap:
+        estimates = figures["predicted_delay"], figures["mean_delay"]
+        predicted, measured = (each["mean"] if each else None for each in estimates)
         gap = measured / predicted - 1 if predicted and measured is not None else None
         return {"predicted_delay": predicted, "gap": gap}
 
-    parts = {
-        part: {name: beside(figures) for name, figures in simulated[part].items()}
-        for part in ("groups", "nodes")
+    return {
+        "overall": beside(simulated["overall"]),
+        "groups": {name: beside(figures) for name, figures in simulated["groups"].items()},
+        "nodes": {name: beside(figures) for name, figures in simulated["nodes"].items()},
     }
-    return {"overall": beside(simulated["overall"]), **parts}

@@ -9,7 +9,8 @@ from matplotlib.patches import Patch
 from testbed.report import figures
 from testbed.report.figures import ALARM, COLOURS, INK, SOFT
 from testbed.report.viewers import Scored
-from testbed.results.prediction import Summary
+from testbed.results.figures import figure_of
+from testbed.results.records.run import MeasuredNode, RunSummary
 
 _MOST_VIEWERS_NAMED = 60
 _HEIGHT = 2.5
@@ -23,7 +24,7 @@ _MARKS: dict[str, tuple[str, dict]] = {
 }
 
 
-def draw_delays(summary: Summary, scored: Scored) -> Figure:
+def draw_delays(summary: RunSummary, scored: Scored) -> Figure:
     viewers = {name: summary["nodes"][name] for name in scored}
     if len(viewers) > _MOST_VIEWERS_NAMED:
         return _scatter(list(viewers.values()))
@@ -33,7 +34,7 @@ def draw_delays(summary: Summary, scored: Scored) -> Figure:
     spread = (Patch(color=figures.tint(COLOURS[0])), "10th to 90th percentile")
     figure, axes = figures.by_name(list(viewers), _HEIGHT, [key[0], spread, *key[1:]])
     for field, (_, look) in marks.items():
-        values = np.array([node[field] for node in viewers.values()], float)
+        values = np.array([figure_of(node, field) for node in viewers.values()], float)
         axes.plot(values, linestyle="", **look)
     _draw_spreads(axes, scored)
     axes.set_ylabel("Decoding delay (s)")
@@ -44,7 +45,7 @@ def draw_delays(summary: Summary, scored: Scored) -> Figure:
 def _draw_spreads(axes: Axes, scored: Scored) -> None:
     spreads = []
     for index, entries in enumerate(scored.values()):
-        if delays := [entry["delay"] for entry in entries if entry and entry["digest"]]:
+        if delays := [each["delay"] for each in entries if each and each["delay"] is not None]:
             spreads.append((index, *np.percentile(delays, [10, 90])))
         else:
             where = axes.get_xaxis_transform()
@@ -55,7 +56,7 @@ def _draw_spreads(axes: Axes, scored: Scored) -> None:
         axes.vlines(places, lows, highs, color=figures.tint(COLOURS[0]), linewidth=9, zorder=1)
 
 
-def _scatter(viewers: list[Summary]) -> Figure:
+def _scatter(viewers: list[MeasuredNode]) -> Figure:
     figure = figures.sheet(5, 4.6, [(Line2D([], [], color=SOFT), "measured = predicted")])
     axes = figures.place(figure, 0.8, 0.55, 4, 4)
     pairs = np.array([(node["predicted_delay"], node["mean_delay"]) for node in viewers], float)

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 from testbed.report.page import Notice
 from testbed.report.wording import NOTHING, counted, number, percent
-from testbed.results.prediction import Summary
+from testbed.results.figures import with_interval
+from testbed.results.records.experiments import Estimate, Failure
+from testbed.results.records.run import MetricKey
 
 _MOST_FAILURES_LISTED = 8
 
@@ -14,7 +16,7 @@ _MOST_FAILURES_LISTED = 8
 class Metric:
     """`scale` turns the summary's value into one in `unit`."""
 
-    key: str
+    key: MetricKey
     name: str
     unit: str
     form: str
@@ -27,19 +29,8 @@ class Metric:
     def say(self, value: float) -> str:
         return percent(value) if self.unit == "%" else number(value, self.form, self.unit)
 
-    def cell(self, estimate: Summary | None) -> str:
-        if estimate is None:
-            return NOTHING
-        text = format(self.scale * estimate["mean"], self.form)
-        if estimate["low"] is None:
-            return text
-        reach = max(estimate["high"] - estimate["mean"], estimate["mean"] - estimate["low"])
-        return f"{text} ± {self.scale * reach:{self.form}}"
-
-    def column(self, estimates: Sequence[Summary | None], part: str) -> list[float | None]:
-        """`part` is mean, low or high."""
-        values = [each[part] if each else None for each in estimates]
-        return [None if value is None else self.scale * value for value in values]
+    def cell(self, estimate: Estimate | None) -> str:
+        return with_interval(estimate, self.form, self.scale, " ± ") if estimate else NOTHING
 
 
 DELAY = Metric("mean_delay", "measured delay", "s", ".3f")
@@ -49,7 +40,7 @@ PSNR = Metric("psnr_y", "Y-PSNR", "dB", ".2f")
 
 
 def fidelity_notices(
-    failures: Sequence[tuple[str, Summary]], good: int, complete: bool, emulated: bool
+    failures: Sequence[tuple[str, Failure]], good: int, complete: bool, emulated: bool
 ) -> list[Notice]:
     """`failures` pairs where a run belongs with its failure, and `good` counts the other runs."""
     notices = []

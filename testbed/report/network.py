@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 
 from testbed.report import figures
 from testbed.report.figures import ALARM, FAINT, INK, SOFT
-from testbed.results.prediction import Summary
+from testbed.results.records.run import MeasuredLink, RunSummary
 from testbed.scenario.model import Scenario
 from testbed.topology.layout import positions
 
@@ -38,7 +38,7 @@ class _Box:
         return max(0, across) * max(0, up)
 
 
-def draw_network(scenario: Scenario, summary: Summary) -> Figure:
+def draw_network(scenario: Scenario, summary: RunSummary) -> Figure:
     spots = positions(scenario)
     columns = Counter(x for x, _ in spots.values())
     labelled = len(scenario.links) <= _MOST_LINKS_LABELLED
@@ -63,7 +63,7 @@ def draw_network(scenario: Scenario, summary: Summary) -> Figure:
     return figure
 
 
-def _type_colours(scenario: Scenario, links: list[Summary]) -> dict[str, str]:
+def _type_colours(scenario: Scenario, links: list[MeasuredLink]) -> dict[str, str]:
     """Of every source, and of the mixes that carry most."""
     colours = {source.name: figures.colour(i) for i, source in enumerate(scenario.sources)}
     carried: defaultdict[str, float] = defaultdict(float)
@@ -75,7 +75,7 @@ def _type_colours(scenario: Scenario, links: list[Summary]) -> dict[str, str]:
     return colours | dict(zip(mixes, _MIXES, strict=False))
 
 
-def _key(colours: dict[str, str], summary: Summary) -> figures.Key:
+def _key(colours: dict[str, str], summary: RunSummary) -> figures.Key:
     links = summary["links"]
     key: list[tuple[Artist, str]] = [
         (Patch(color=colour), figures.label(name)) for name, colour in colours.items()
@@ -91,7 +91,7 @@ def _key(colours: dict[str, str], summary: Summary) -> figures.Key:
 
 def _draw_links(
     axes: Axes,
-    links: list[Summary],
+    links: list[MeasuredLink],
     points: dict[str, Point],
     colours: dict[str, str],
     widest: float,
@@ -117,7 +117,7 @@ def _draw_links(
 
 def _draw_hosts(
     axes: Axes,
-    summary: Summary,
+    summary: RunSummary,
     points: dict[str, Point],
     colours: dict[str, str],
 ) -> None:
@@ -128,8 +128,8 @@ def _draw_hosts(
         else:
             box = {
                 "boxstyle": "round,pad=0.45",
-                "facecolor": figures.tint(colours.get(node["wants"], FAINT)),
-                "edgecolor": ALARM if node["starved"] else colours.get(node["wants"], SOFT),
+                "facecolor": figures.tint(colours.get(node["wants"] or "", FAINT)),
+                "edgecolor": ALARM if node["starved"] else colours.get(node["wants"] or "", SOFT),
             }
         axes.text(
             x,
@@ -143,7 +143,7 @@ def _draw_hosts(
 
 
 def _label_links(
-    axes: Axes, links: list[Summary], points: dict[str, Point], taken: list[_Box]
+    axes: Axes, links: list[MeasuredLink], points: dict[str, Point], taken: list[_Box]
 ) -> None:
     """Each label goes where along its link it covers least."""
     paths = [(points[link["from"]], points[link["to"]]) for link in links]

@@ -9,10 +9,10 @@ from testbed.report.metrics import fidelity_notices
 from testbed.report.page import Block, Chapter, Finding, Mark, Notice, Page, Table
 from testbed.report.series import Panel
 from testbed.results.folder import file_name
-from testbed.results.prediction import Summary
+from testbed.results.records.experiments import JudgedExperiment, ReproductionSummary
 
 
-def reproduction_page(folder: Path, summary: Summary) -> Page:
+def reproduction_page(folder: Path, summary: ReproductionSummary) -> Page:
     experiments = summary["experiments"]
     failures = [(each["name"], failure) for each in experiments for failure in each["failures"]]
     unjudged = [f"{each['name']}: {each['error']}." for each in experiments if each["error"]]
@@ -35,7 +35,7 @@ def reproduction_page(folder: Path, summary: Summary) -> Page:
     return Page("The paper, reproduced", facts, summary["conclusion"], notices, sections, tiles)
 
 
-def _blocks(folder: Path, experiment: Summary) -> list[Block]:
+def _blocks(folder: Path, experiment: JudgedExperiment) -> list[Block]:
     if experiment["error"]:
         return [f"Not judged: {experiment['error']}."]
     blocks: list[Block] = [experiment["method"]]

@@ -13,7 +13,8 @@ from testbed.report.timeline import draw_outcomes, draw_psnr
 from testbed.report.viewers import Scored, scored_viewers, worst_first
 from testbed.report.wording import counted, number, percent
 from testbed.results.folder import SCENARIO, Result, read_results
-from testbed.results.prediction import Summary, central_words
+from testbed.results.prediction import central_words
+from testbed.results.records.run import RunSummary
 
 
 def run_page(folder: Path) -> Page:
@@ -36,7 +37,7 @@ def run_page(folder: Path) -> Page:
     return Page(summary["name"], _facts(summary), sentence, notices, sections, _tiles(summary))
 
 
-def _facts(summary: Summary) -> list[str]:
+def _facts(summary: RunSummary) -> list[str]:
     facts = [f"scheme {summary['scheme']}", wording.BACKENDS[summary["backend"]]]
     if summary["centralized"]:
         facts.append(central_words(summary["centralized"]))
@@ -46,13 +47,14 @@ def _facts(summary: Summary) -> list[str]:
     return [*facts, f"seed {summary['seed']}"]
 
 
-def _sentence(summary: Summary, scored: Scored) -> str:
+def _sentence(summary: RunSummary, scored: Scored) -> str:
     if not scored:
         if summary["complete"]:
             return "No node wanted anything, so there is nothing to score."
         return "The run stopped before any generation was scored."
     nodes, video = summary["nodes"], summary["workload"] == "video"
-    decoded, due = (sum(nodes[name][key] for name in scored) for key in ("decoded", "generations"))
+    decoded = sum(nodes[name]["decoded"] for name in scored)
+    due = sum(nodes[name]["generations"] for name in scored)
     total = counted(due, "generation" if video else "block")
     amount = f"all {total}" if decoded == due > 1 else f"{decoded:,} of {total}"
     sentence = f"{counted(len(scored), 'viewer')} decoded {amount}" + " on time" * video
@@ -71,7 +73,7 @@ def _sentence(summary: Summary, scored: Scored) -> str:
     return f"{sentence}." if summary["complete"] else f"Before the run stopped, {sentence}."
 
 
-def _verdicts(summary: Summary) -> list[Notice]:
+def _verdicts(summary: RunSummary) -> list[Notice]:
     notices = []
     if not summary["fidelity"]["ok"]:
         title = "Fidelity failed: do not use these numbers."
@@ -88,7 +90,7 @@ def _verdicts(summary: Summary) -> list[Notice]:
     return [Notice("good", "Fidelity ok.", [f"{how} No decoded byte differed from its source."])]
 
 
-def _tiles(summary: Summary) -> list[tuple[str, str]]:
+def _tiles(summary: RunSummary) -> list[tuple[str, str]]:
     tiles = [
         (percent(summary["decoded_fraction"]), "decoded on time"),
         (number(summary["psnr_y"], ".1f", "dB"), "mean Y-PSNR"),
@@ -109,7 +111,7 @@ def _network(result: Result, folder: Path) -> list[Block]:
     return [save(figure, folder, "network", caption), link_table(result.summary, result.scenario)]
 
 
-def _delay(summary: Summary, scored: Scored, folder: Path) -> list[Block]:
+def _delay(summary: RunSummary, scored: Scored, folder: Path) -> list[Block]:
     if summary["mean_delay"] is None:
         return ["Nothing was decoded, so no delay was measured."]
     caption = (

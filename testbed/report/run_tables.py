@@ -2,37 +2,39 @@
 
 from testbed.report.page import Cell, Mark, Table
 from testbed.report.wording import NOTHING, number, percent
-from testbed.results.prediction import Summary, some
+from testbed.results.figures import figure_of
+from testbed.results.records.run import Means, MeasuredNode, RunSummary
 from testbed.scenario.model import Scenario
+from testbed.words import some
 
 _MOST_ROWS_OPEN = 16
 
 
-def viewer_table(summary: Summary) -> Table:
+def viewer_table(summary: RunSummary) -> Table:
     video = summary["workload"] == "video"
     last, form = ("psnr_y", ".1f") if video else ("cut_bound", ".3f")
 
-    def figures(of: Summary) -> list[Cell]:
-        delays = [number(of[key]) for key in ("mean_delay", "predicted_delay")]
-        return [*delays, number(of[last], form) if last in of else ""]
+    def figures(of: Means) -> list[Cell]:
+        delays = number(of["mean_delay"]), number(of["predicted_delay"])
+        return [*delays, number(figure_of(of, last), form) if last in of else ""]
 
     rows = [
         [name, node["wants"] or "relay", _decodes_from(node), _on_time(node), *figures(node)]
         for name, node in summary["nodes"].items()
     ]
+    named: list[tuple[str, Means]] = [*summary["groups"].items(), ("Mean of all", summary)]
     totals: list[list[Cell]] = [
-        [name, "", "", percent(means["decoded_fraction"]), *figures(means)]
-        for name, means in [*summary["groups"].items(), ("Mean of all", summary)]
+        [name, "", "", percent(means["decoded_fraction"]), *figures(means)] for name, means in named
     ]
     headings = ["Node", "Wants", "Decodes from", "On time", "Delay (s)", "Predicted (s)"]
     return Table([*headings, "Y-PSNR (dB)" if video else "Bound (s)"], rows, 3, totals)
 
 
-def _decodes_from(node: Summary) -> Cell:
+def _decodes_from(node: MeasuredNode) -> Cell:
     return Mark("starved", "bad") if node["starved"] else node["decodes_from"] or NOTHING
 
 
-def _on_time(node: Summary) -> Cell:
+def _on_time(node: MeasuredNode) -> Cell:
     if not node["generations"]:
         return NOTHING
     text = f"{node['decoded']}/{node['generations']}"
@@ -43,7 +45,7 @@ def _on_time(node: Summary) -> Cell:
     return text
 
 
-def link_table(summary: Summary, scenario: Scenario) -> Table:
+def link_table(summary: RunSummary, scenario: Scenario) -> Table:
     def share(part: int | None, whole: int | None) -> str:
         return percent(part / whole) if whole and part is not None else NOTHING
 
@@ -62,7 +64,7 @@ def link_table(summary: Summary, scenario: Scenario) -> Table:
     return Table(headings, rows, left=2, folded="Rates and frame counts of every link")
 
 
-def event_table(summary: Summary) -> Table:
+def event_table(summary: RunSummary) -> Table:
     rows = [
         (
             str(index + 1),
@@ -70,7 +72,9 @@ def event_table(summary: Summary) -> Table:
             event["label"],
             some(event["cut_off"]) or NOTHING,
             some([f"{name} ({lost})" for name, lost in event["lost"].items() if lost]) or NOTHING,
-            *(number(event[key]) for key in ("noticed_after", "settled_after", "predicted_delay")),
+            number(event["noticed_after"]),
+            number(event["settled_after"]),
+            number(event["predicted_delay"]),
         )
         for index, event in enumerate(summary["events"])
     ]

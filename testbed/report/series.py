@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+
+from testbed.results.records.experiments import Estimate, StoredPanel
 
 Values = Sequence[float | None]
 
@@ -18,6 +19,22 @@ class Curve:
     colour: int = 0
     dashes: int = 0
 
+    @classmethod
+    def of_estimates(
+        cls,
+        label: str,
+        estimates: Sequence[Estimate | None],
+        colour: int = 0,
+        dashes: int = 0,
+        scale: float = 1.0,
+    ) -> "Curve":
+        points = [(e["mean"], e["low"], e["high"]) if e else (None,) * 3 for e in estimates]
+        y, low, high = (
+            [None if (value := point[part]) is None else scale * value for point in points]
+            for part in range(3)
+        )
+        return cls(label, y, low, high, colour, dashes)
+
 
 @dataclass(frozen=True)
 class Panel:
@@ -30,5 +47,6 @@ class Panel:
     curves: Sequence[Curve]
 
     @classmethod
-    def from_json(cls, fields: dict[str, Any]) -> "Panel":
-        return cls(**{**fields, "curves": [Curve(**curve) for curve in fields["curves"]]})
+    def from_json(cls, stored: StoredPanel) -> "Panel":
+        curves = [Curve(**curve) for curve in stored["curves"]]
+        return cls(stored["title"], stored["x_label"], stored["y_label"], stored["x"], curves)

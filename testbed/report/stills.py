@@ -13,7 +13,7 @@ from testbed.report import figures
 from testbed.report.timeline import OUTCOMES
 from testbed.report.viewers import Scored, worst_first
 from testbed.results.folder import STORE, Result, file_name
-from testbed.results.log import Record
+from testbed.results.records.events import ScoredGeneration
 from testbed.results.scoring import seen
 
 _MOST_STILLS = 4
@@ -27,7 +27,7 @@ class Still:
 
     viewer: str
     generation: int
-    entry: Record
+    entry: ScoredGeneration
     files: tuple[Path, Path]
 
 
@@ -46,7 +46,7 @@ def keep_stills(result: Result, scored: Scored, folder: Path) -> list[Still]:
     return [still for still in stills if _is_kept(still)]
 
 
-def _moments(result: Result, scored: Scored) -> list[tuple[str, int, Record]]:
+def _moments(result: Result, scored: Scored) -> list[tuple[str, int, ScoredGeneration]]:
     """Each source's worst generation at its worst viewer, and one that is typical of all."""
     viewings = [
         (viewer, number, entry)
@@ -54,14 +54,18 @@ def _moments(result: Result, scored: Scored) -> list[tuple[str, int, Record]]:
         for number, entry in enumerate(scored[viewer])
         if entry and entry["psnr_y"] is not None
     ]
-    by_source: dict[str, list[tuple[str, int, Record]]] = {}
+    by_source: dict[str, list[tuple[str, int, ScoredGeneration]]] = {}
     for viewing in viewings:
         earlier = by_source.setdefault(viewing[2]["source"], [])
         if not earlier or earlier[0][0] == viewing[0]:
             earlier.append(viewing)
-    worst = [min(each, key=lambda viewing: viewing[2]["psnr_y"]) for each in by_source.values()]
+    worst = [
+        min(each, key=lambda viewing: viewing[2]["psnr_y"] or 0) for each in by_source.values()
+    ]
     moments = worst[: _MOST_STILLS - 1]
-    rest = sorted((each for each in viewings if each not in moments), key=lambda v: v[2]["psnr_y"])
+    rest = sorted(
+        (each for each in viewings if each not in moments), key=lambda v: v[2]["psnr_y"] or 0
+    )
     return moments + rest[len(rest) // 2 :][:1]
 
 

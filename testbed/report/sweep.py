@@ -11,14 +11,14 @@ from testbed.report.metrics import DELAY, ON_TIME, PREDICTED, PSNR, Metric, fide
 from testbed.report.page import Block, Cell, Chapter, Mark, Notice, Page, Table
 from testbed.report.series import Curve, Panel
 from testbed.report.wording import counted
-from testbed.results.prediction import Summary
+from testbed.results.records.experiments import Axis, SweepPoint, SweepSummary
 
 _PANELS_A_FIGURE, _MOST_PANELS = 6, 24
 _MOST_ROWS_OPEN = 40
 _MOST_WARNINGS = 6
 
 
-def sweep_page(folder: Path, summary: Summary) -> Page:
+def sweep_page(folder: Path, summary: SweepSummary) -> Page:
     points = summary["points"]
     metrics = [
         metric
@@ -56,7 +56,7 @@ def sweep_page(folder: Path, summary: Summary) -> Page:
 class _Grid:
     """The longest numeric key runs along x; `scheme`, or else the next key, has the colours."""
 
-    def __init__(self, summary: Summary) -> None:
+    def __init__(self, summary: SweepSummary) -> None:
         axes = summary["axes"]
         ranked = sorted(
             axes, key=lambda a: (len(a["values"]) == 1, not a["numbers"], -len(a["values"]))
@@ -71,9 +71,10 @@ class _Grid:
         if self._x is None:
             return []
         key, unit, values = self._x["key"], self._x["unit"], self._x["values"]
-        x = values
+        x: Sequence[float] | Sequence[str] = values
         if self._x["numbers"]:
-            x, values = zip(*sorted(zip(self._x["numbers"], values, strict=True)), strict=True)
+            pairs = sorted(zip(self._x["numbers"], values, strict=True))
+            x, values = [number for number, _ in pairs], [value for _, value in pairs]
         x_label = f"{key} ({unit})" if unit and self._x["numbers"] else key
         panels = []
         for part, metric, group in itertools.product(
@@ -86,15 +87,14 @@ class _Grid:
                     for point in self._points
                     if (part | colour).items() <= point["values"].items()
                 }
-                row = [found[value][metric.key] if found.get(value) else None for value in values]
-                y, low, high = (metric.column(row, each) for each in ("mean", "low", "high"))
-                curves.append(Curve(_place(colour), y, low, high, index))
+                row = [each[metric.key] if (each := found.get(value)) else None for value in values]
+                curves.append(Curve.of_estimates(_place(colour), row, index, scale=metric.scale))
             title = ", ".join(filter(None, (group, _place(part))))
             panels.append(Panel(title, x_label, metric.heading, x, curves))
         return panels
 
 
-def _settings(axes: Sequence[Summary]) -> list[dict[str, str]]:
+def _settings(axes: Sequence[Axis]) -> list[dict[str, str]]:
     choices = ([(axis["key"], value) for value in axis["values"]] for axis in axes)
     return [dict(each) for each in itertools.product(*choices)]
 
@@ -104,7 +104,7 @@ def _place(values: dict[str, str]) -> str:
 
 
 def _pictures(
-    folder: Path, name: str, panels: list[Panel], across: int, summary: Summary
+    folder: Path, name: str, panels: list[Panel], across: int, summary: SweepSummary
 ) -> list[Block]:
     """`across` panels belong side by side."""
     caption = "Means over the viewers."
@@ -121,7 +121,7 @@ def _pictures(
     return blocks
 
 
-def _main_metric(points: list[Summary], metrics: list[Metric]) -> Metric | None:
+def _main_metric(points: list[SweepPoint], metrics: list[Metric]) -> Metric | None:
     """Delay says little about video, or where blocks were lost."""
     shares = [point["overall"][ON_TIME.key] for point in points]
     if any(share and share["mean"] < 1 for share in shares):
@@ -129,7 +129,7 @@ def _main_metric(points: list[Summary], metrics: list[Metric]) -> Metric | None:
     return PSNR if PSNR in metrics else next(iter(metrics), None)
 
 
-def _sentence(points: list[Summary], metric: Metric | None) -> str:
+def _sentence(points: list[SweepPoint], metric: Metric | None) -> str:
     if metric is None:
         return "No run gave a result."
     means = [
@@ -144,7 +144,7 @@ def _sentence(points: list[Summary], metric: Metric | None) -> str:
     return f"{start} runs from {metric.say(low)} ({at_low}) to {metric.say(high)} ({at_high})."
 
 
-def _notices(summary: Summary) -> list[Notice]:
+def _notices(summary: SweepSummary) -> list[Notice]:
     points = summary["points"]
     failures = [(_place(point["values"]), each) for point in points for each in point["failures"]]
     good = sum(point["runs"] for point in points)
@@ -166,8 +166,8 @@ def _notices(summary: Summary) -> list[Notice]:
     return [*notices, *wording.warning_notices(warnings)]
 
 
-def _point_table(summary: Summary, metrics: list[Metric]) -> Table:
-    def runs(point: Summary) -> Cell:
+def _point_table(summary: SweepSummary, metrics: list[Metric]) -> Table:
+    def runs(point: SweepPoint) -> Cell:
         failed = len(point["failures"])
         return Mark(f"{point['runs']}, {failed} failed", "bad") if failed else str(point["runs"])
 

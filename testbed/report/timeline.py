@@ -14,7 +14,8 @@ from node_agent.plan import Timetable
 from testbed.report import figures
 from testbed.report.figures import ALARM, FAINT, INK, SOFT, WIDTH
 from testbed.report.viewers import Scored, worst_first
-from testbed.results.prediction import Summary, mean
+from testbed.results.figures import mean
+from testbed.results.records.run import RunSummary
 
 OUTCOMES = {
     "decoded": ("decoded on time", "#a9d3ee"),
@@ -31,7 +32,7 @@ _EVENT_SIZE, _EVENT_ROW, _MOST_EVENT_ROWS = 8, 0.16, 3
 _BOTTOM, _RIGHT = 0.5, 0.2
 
 
-def draw_outcomes(summary: Summary, scored: Scored, timetable: Timetable) -> Figure:
+def draw_outcomes(summary: RunSummary, scored: Scored, timetable: Timetable) -> Figure:
     cells: dict[str, list[list[tuple[float, float]]]] = {outcome: [] for outcome in OUTCOMES}
     for row, entries in enumerate(scored.values()):
         first = 0
@@ -57,11 +58,13 @@ def draw_outcomes(summary: Summary, scored: Scored, timetable: Timetable) -> Fig
     return figure
 
 
-def draw_psnr(summary: Summary, scored: Scored, timetable: Timetable) -> Figure:
+def draw_psnr(summary: RunSummary, scored: Scored, timetable: Timetable) -> Figure:
     nodes = summary["nodes"]
-    losers = [name for name in worst_first(summary, scored) if nodes[name]["decoded_fraction"] < 1]
+    losers = [name for name in worst_first(summary, scored) if nodes[name]["decoded_fraction"] != 1]
     named = losers[:_MOST_VIEWERS_COLOURED]
-    curves = {name: [e and e["psnr_y"] for e in entries] for name, entries in scored.items()}
+    curves = {
+        name: [e["psnr_y"] if e else None for e in entries] for name, entries in scored.items()
+    }
     looks: dict[str, dict] = {
         name: {"color": figures.colour(6 + index), "linewidth": 1.4, "zorder": 2.9 - index / 10}
         for index, name in enumerate(named)
@@ -87,7 +90,7 @@ def draw_psnr(summary: Summary, scored: Scored, timetable: Timetable) -> Figure:
 
 
 def _over_time(
-    summary: Summary, timetable: Timetable, left: float, height: float, key: figures.Key
+    summary: RunSummary, timetable: Timetable, left: float, height: float, key: figures.Key
 ) -> tuple[Figure, Axes]:
     start, end = min(0, timetable.deadline(-1)), timetable.end
     width = WIDTH - left - _RIGHT

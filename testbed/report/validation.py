@@ -1,8 +1,7 @@
 """The report of a validation: the model and each side's runs, node by node, with verdicts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -14,21 +13,26 @@ from matplotlib.patches import Patch
 from testbed.report import figures, wording
 from testbed.report.metrics import DELAY, ON_TIME, Metric, fidelity_notices
 from testbed.report.page import Block, Cell, Chapter, Mark, Notice, Page, Table, Tone
-from testbed.report.series import Values
+from testbed.report.series import Curve, Values
 from testbed.report.wording import NOTHING, counted, number
+from testbed.results.figures import OVERALL, Whose, places_in
 from testbed.results.folder import SCENARIO
-from testbed.results.prediction import Summary
+from testbed.results.records.experiments import (
+    Aggregate,
+    Comparison,
+    Estimate,
+    JudgedDifference,
+    JudgedKey,
+    ValidationSummary,
+)
 
 _TONES: dict[str, Tone] = {"agree": "good", "too few runs": "unsure"}
 _TOLERATED = "#dff1e6"
 _MODEL: dict = {"marker": "D", "color": "none", "mec": figures.INK, "linestyle": ""}
 _MOST_ROWS_DRAWN = 64
 
-Row = tuple[str, str | None]
-"""Where a row's figures are: (nodes, a name), (groups, a name) or (overall, None)."""
 
-
-def validation_page(folder: Path, summary: Summary) -> Page:
+def validation_page(folder: Path, summary: ValidationSummary) -> Page:
     sides = summary["sides"]
     failures = [(side["label"], each) for side in sides.values() for each in side["failures"]]
     good = sum(side["runs"] for name, side in sides.items() if name != "file")
@@ -55,27 +59,35 @@ def validation_page(folder: Path, summary: Summary) -> Page:
     return Page(summary["name"], facts, summary["conclusion"], notices, sections)
 
 
-def _rows(summary: Summary) -> Iterator[Row]:
-    for level in ("nodes", "groups"):
-        names = dict.fromkeys(name for side in summary["sides"].values() for name in side[level])
-        yield from ((level, name) for name in names)
-    yield "overall", None
+def _judged(metric: Metric) -> JudgedKey:
+    return "mean_delay" if metric is DELAY else "decoded_fraction"
 
 
-def _at(tree: Summary, row: Row, key: str) -> Any:
-    level, name = row
-    return (tree[level] if name is None else tree[level].get(name) or {}).get(key)
+def _estimate(side: Aggregate, row: Whose, metric: Metric) -> Estimate | None:
+    figures = row.within(side)
+    return figures[metric.key] if figures else None
 
 
-def _name(row: Row) -> str:
-    return "Mean of all" if row[1] is None else row[1]
+def _difference(comparison: Comparison, row: Whose, metric: Metric) -> JudgedDifference | None:
+    differences = row.within(comparison)
+    return differences[_judged(metric)] if differences else None
 
 
-def _blocks(folder: Path, summary: Summary, metric: Metric, name: str) -> list[Block]:
-    rows = list(_rows(summary))
-    if not any(_at(side, row, metric.key) for side in summary["sides"].values() for row in rows):
+def _predicted(summary: ValidationSummary, row: Whose) -> float | None:
+    model = row.within(summary["model"])
+    return model["predicted_delay"] if model else None
+
+
+def _name(row: Whose) -> str:
+    return "Mean of all" if row is OVERALL else row.name
+
+
+def _blocks(folder: Path, summary: ValidationSummary, metric: Metric, name: str) -> list[Block]:
+    sides = list(summary["sides"].values())
+    rows = [*places_in(sides), OVERALL]
+    if not any(_estimate(side, row, metric) for side in sides for row in rows):
         return []
-    drawn = rows if len(rows) <= _MOST_ROWS_DRAWN else [row for row in rows if row[0] != "nodes"]
+    drawn = rows if len(rows) <= _MOST_ROWS_DRAWN else [row for row in rows if row.level != "nodes"]
     interval = f"Bars are {summary['confidence']:.0%} confidence intervals over the runs."
     caption = interval + " The model is shown, and never judged." * (metric is DELAY)
     blocks: list[Block] = [figures.save(_draw_sides(summary, metric, drawn), folder, name, caption)]
@@ -89,12 +101,12 @@ def _blocks(folder: Path, summary: Summary, metric: Metric, name: str) -> list[B
     return [*blocks, _table(summary, metric, rows)]
 
 
-def _look(summary: Summary, side: str) -> dict:
+def _look(summary: ValidationSummary, side: str) -> dict:
     index = list(summary["sides"]).index(side)
     return {"color": figures.colour(index), "marker": "os^v"[index % 4], "ms": 5, "linestyle": ""}
 
 
-def _key(summary: Summary, sides: Sequence[str]) -> list[tuple[Artist, str]]:
+def _key(summary: ValidationSummary, sides: Sequence[str]) -> list[tuple[Artist, str]]:
     return [
         (Line2D([], [], **_look(summary, side)), figures.label(summary["sides"][side]["label"]))
         for side in sides
@@ -109,24 +121,25 @@ def _draw_bars(axes: Axes, slot: float, columns: Sequence[Values], look: dict) -
     axes.plot(x, middle, **look)
 
 
-def _draw_sides(summary: Summary, metric: Metric, rows: list[Row]) -> Figure:
+def _draw_sides(summary: ValidationSummary, metric: Metric, rows: list[Whose]) -> Figure:
     sides = summary["sides"]
     key = _key(summary, list(sides)) + [(Line2D([], [], **_MODEL), "model")] * (metric is DELAY)
     figure, axes = figures.by_name(list(map(_name, rows)), 2.3, key)
     for index, (name, side) in enumerate(sides.items()):
-        estimates = [_at(side, row, metric.key) for row in rows]
-        columns = [metric.column(estimates, part) for part in ("mean", "low", "high")]
+        estimates = [_estimate(side, row, metric) for row in rows]
+        curve = Curve.of_estimates(name, estimates, scale=metric.scale)
+        columns = curve.y, curve.low, curve.high
         _draw_bars(axes, (index + 0.5) / len(sides), columns, _look(summary, name))
     if metric is DELAY:
-        predicted = [_at(summary["model"], row, "predicted_delay") for row in rows]
+        predicted = [_predicted(summary, row) for row in rows]
         axes.plot(np.array(predicted, float), **_MODEL)
     axes.set_ylabel(metric.heading if metric is ON_TIME else "Decoding delay (s)")
     axes.set_ylim(0, 105 if metric is ON_TIME else None)
     return figure
 
 
-def _draw_differences(summary: Summary, metric: Metric, rows: list[Row]) -> Figure:
-    comparisons, tolerance = summary["comparisons"], 100 * summary["tolerances"][metric.key]
+def _draw_differences(summary: ValidationSummary, metric: Metric, rows: list[Whose]) -> Figure:
+    comparisons, tolerance = summary["comparisons"], 100 * summary["tolerances"][_judged(metric)]
     unit = "%" if metric is DELAY else " points"
     key = _key(summary, list(comparisons))
     key.append((Patch(color=_TOLERATED), f"tolerance, ±{tolerance:g}{unit}"))
@@ -134,37 +147,35 @@ def _draw_differences(summary: Summary, metric: Metric, rows: list[Row]) -> Figu
     axes.axhspan(-tolerance, tolerance, color=_TOLERATED, linewidth=0, zorder=0)
     axes.axhline(0, color=figures.SOFT, linewidth=0.6)
     for index, (name, comparison) in enumerate(comparisons.items()):
-        found = [_at(comparison, row, metric.key) or {} for row in rows]
-        columns = [
-            [None if each.get(part) is None else 100 * each[part] for each in found]
-            for part in ("difference", "low", "high")
-        ]
+        found = [_difference(comparison, row, metric) for row in rows]
+        bars = [(d["difference"], d["low"], d["high"]) if d else (None,) * 3 for d in found]
+        columns = (100 * np.array(bars, float)).T.tolist()
         _draw_bars(axes, (index + 0.5) / len(comparisons), columns, _look(summary, name))
     axes.set_ylabel(f"Difference ({unit.strip()})")
     return figure
 
 
-def _table(summary: Summary, metric: Metric, rows: list[Row]) -> Table:
+def _table(summary: ValidationSummary, metric: Metric, rows: list[Whose]) -> Table:
     sides, comparisons = summary["sides"], summary["comparisons"]
 
-    def cells(row: Row) -> list[Cell]:
+    def cells(row: Whose) -> list[Cell]:
         line: list[Cell] = [_name(row)]
         if metric is DELAY:
-            line.append(number(_at(summary["model"], row, "predicted_delay")))
+            line.append(number(_predicted(summary, row)))
         for name, side in sides.items():
-            line.append(metric.cell(_at(side, row, metric.key)))
+            line.append(metric.cell(_estimate(side, row, metric)))
             if name in comparisons:
-                line.append(_verdict(_at(comparisons[name], row, metric.key), metric))
+                line.append(_verdict(_difference(comparisons[name], row, metric), metric))
         return line
 
     headings = ["Viewer", *["Model (s)"] * (metric is DELAY)]
     for name, side in sides.items():
         headings += [f"{side['label']} ({metric.unit})", *["Difference"] * (name in comparisons)]
-    nodes = [cells(row) for row in rows if row[0] == "nodes"]
-    return Table(headings, nodes, totals=[cells(row) for row in rows if row[0] != "nodes"])
+    nodes = [cells(row) for row in rows if row.level == "nodes"]
+    return Table(headings, nodes, totals=[cells(row) for row in rows if row.level != "nodes"])
 
 
-def _verdict(comparison: Summary | None, metric: Metric) -> Cell:
+def _verdict(comparison: JudgedDifference | None, metric: Metric) -> Cell:
     if comparison is None:
         return NOTHING
     verdict, difference = comparison["verdict"], comparison["difference"]

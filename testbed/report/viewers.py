@@ -1,11 +1,11 @@
 """What each viewer got of each generation, from the event log."""
 
 from testbed.results.folder import Result
-from testbed.results.log import Record
-from testbed.results.prediction import Summary
+from testbed.results.records.events import Generations, ScoredRecord, select
+from testbed.results.records.run import RunSummary
 
-Scored = dict[str, list[Record | None]]
-"""By viewer, an entry for each generation that fell due; None where it wanted nothing."""
+Scored = dict[str, Generations]
+"""Each viewer's generations, by its name."""
 
 
 def scored_viewers(result: Result) -> Scored:
@@ -13,11 +13,11 @@ def scored_viewers(result: Result) -> Scored:
     nodes = result.summary["nodes"]
     return {
         record["node"]: record["generations"]
-        for record in result.events
-        if record["event"] == "scored" and nodes[record["node"]]["generations"]
+        for record in select(result.events, ScoredRecord)
+        if nodes[record["node"]]["generations"]
     }
 
 
-def worst_first(summary: Summary, scored: Scored) -> list[str]:
+def worst_first(summary: RunSummary, scored: Scored) -> list[str]:
     nodes = summary["nodes"]
     return sorted(scored, key=lambda n: (nodes[n]["decoded_fraction"], nodes[n]["psnr_y"] or 0))

@@ -3,15 +3,13 @@
 from collections.abc import Sequence
 
 from testbed.report.page import Listing, Notice, Table
-from testbed.results.prediction import Summary
+from testbed.results.records.run import BackendName, Environment
 from testbed.words import plural
 
-BACKENDS = {
+BACKENDS: dict[BackendName, str] = {
     "simulator": "simulated",
-    "simulate": "simulated",
     "ns3": "simulated in ns-3",
     "mininet": "emulated on Mininet",
-    "run": "emulated on Mininet",
     "allocate": "predicted by the model",
 }
 NOTHING = "–"
@@ -37,7 +35,7 @@ def warning_notices(warnings: Sequence[str]) -> list[Notice]:
     return [Notice("unsure", title, warnings)] if warnings else []
 
 
-def environment_table(environment: Summary) -> Table:
+def environment_table(environment: Environment) -> Table:
     rows = [(name.replace("_", " "), _plain(value)) for name, value in environment.items()]
     return Table(("", ""), rows, left=2, folded="Machine and versions")
 

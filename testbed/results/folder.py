@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError, RunError
-from testbed.results.log import Record
-from testbed.results.prediction import FORMAT, Summary
+from testbed.results.records.checking import StoredSummary, checked_event, checked_summary
+from testbed.results.records.events import EventRecord, ScoredRecord, select
+from testbed.results.records.run import FORMAT, RunSummary
 from testbed.scenario.loading import load
 from testbed.scenario.model import Scenario
 
@@ -39,8 +40,8 @@ OURS = (
 class Result:
     """A run or a simulation. `summary` is summary.json, and `events` the lines of events.jsonl."""
 
-    summary: Summary
-    events: list[Record]
+    summary: RunSummary
+    events: list[EventRecord]
     scenario: Scenario
     folder: Path | None
 
@@ -81,7 +82,7 @@ def claim_folder(folder: Path, overwrite: bool = False, ours: tuple[str, ...] = 
 
 def _holds_results(folder: Path) -> bool:
     try:
-        return bool(read_summary(folder))
+        return bool(_read_document(folder))
     except InputError:
         return False
 
@@ -125,19 +126,23 @@ def writing(path: Path) -> Iterator[None]:
         raise RunError(f"cannot write {error.filename or path}: {error.strerror}") from error
 
 
-def write_json(path: Path, document: Any) -> None:
+def write_json(path: Path, document: object) -> None:
+    write_whole(path, json.dumps(document, indent=2, allow_nan=False) + "\n")
+
+
+def write_whole(path: Path, text: str) -> None:
     """Replace the file in one step, so that it is never found half written."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     with writing(path):
         try:
-            with draft.open("x", encoding="utf-8") as file:
-                file.write(json.dumps(document, indent=2, allow_nan=False) + "\n")
+            with draft.open("xb") as file:
+                file.write(text.encode("utf-8", "replace"))
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
 
 
-def write_summary(folder: Path, summary: Summary, reserve: bool = False) -> None:
+def write_summary(folder: Path, summary: RunSummary, reserve: bool = False) -> None:
     """With `reserve`, also set aside the space in which a later summary fits on a full disk."""
     spare = folder / RESERVE
     spare.unlink(missing_ok=True)
@@ -147,7 +152,16 @@ def write_summary(folder: Path, summary: Summary, reserve: bool = False) -> None
             file.write(bytes(4 * (folder / SUMMARY).stat().st_size + 32768))
 
 
-def read_summary(folder: Path) -> Summary:
+def read_summary(folder: Path) -> StoredSummary:
+    """The summary of any kind of result. This is where it is checked, for all who use it."""
+    document = _read_document(folder)
+    try:
+        return checked_summary(document)
+    except ValueError as error:
+        raise InputError(f"{folder / SUMMARY} is damaged: {error}") from error
+
+
+def _read_document(folder: Path) -> dict[str, Any]:
     path = folder / SUMMARY
     try:
         summary = json.loads(path.read_text(encoding="utf-8"))
@@ -166,6 +180,8 @@ def read_results(folder: str | Path) -> Result:
     """Open the folder of a run or a simulation, complete or not."""
     folder = Path(folder)
     summary = read_summary(folder)
+    if "kind" in summary:
+        raise InputError(f"{folder} holds many runs, and no events: read its {SUMMARY} instead")
     try:
         lines = (folder / EVENTS).read_text(encoding="utf-8").split("\n")
     except (OSError, UnicodeError) as error:
@@ -175,7 +191,23 @@ def read_results(folder: str | Path) -> Result:
     events = []
     for number, line in enumerate(lines, 1):
         try:
-            events.append(json.loads(line))
+            events.append(checked_event(json.loads(line)))
         except ValueError as error:
             raise InputError(f"{folder / EVENTS}:{number} is damaged: {error}") from error
-    return Result(summary, events, load(folder / SCENARIO, check_clips=False), folder)
+    result = Result(summary, events, load(folder / SCENARIO, check_clips=False), folder)
+    _check_parts_fit(result, folder)
+    return result
+
+
+def _check_parts_fit(result: Result, folder: Path) -> None:
+    summary, scenario = result.summary, result.scenario
+    nodes, sources = {node.name for node in scenario.nodes}, {s.name for s in scenario.sources}
+    wishes = {node["wants"] for node in summary["nodes"].values()} - {None}
+    links = [(link["from"], link["to"]) for link in summary["links"]]
+    same_links = links == [(link.parent, link.child) for link in scenario.links]
+    if summary["nodes"].keys() != nodes or not wishes <= sources or not same_links:
+        raise InputError(f"{folder / SUMMARY} does not fit {SCENARIO}: their networks differ")
+    if strangers := {each["node"] for each in select(result.events, ScoredRecord)} - nodes:
+        raise InputError(
+            f"{folder / EVENTS} does not fit {SCENARIO}, which has no {min(strangers)}"
+        )

@@ -1,14 +1,14 @@
 """The event log: all that happened in a run, and the only thing that its summary is made from."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass
-from typing import Any, TextIO
+from typing import TextIO, cast
 
 from testbed.errors import RunError
+from testbed.results.records.events import ChangeRecord, EventRecord, NodeRecord
+from testbed.results.verbose import log_decision
 from testbed.scenario.model import Change, Link, LinkChange, NodeChange, Scenario
-
-Record = dict[str, Any]
 
 
 @dataclass
@@ -36,9 +36,9 @@ class EventLog:
         self,
         scenario: Scenario,
         file: TextIO | None = None,
-        watch: Callable[[Record], None] | None = None,
+        watch: Callable[[EventRecord], None] | None = None,
     ) -> None:
-        self.records: list[Record] = []
+        self.records: list[EventRecord] = []
         self._scenario = scenario
         self._file = file
         self._watch = watch
@@ -53,65 +53,12 @@ class EventLog:
             self._epochs[link.parent] == self._epochs[link.child] for link in self._scenario.links
         )
 
-    def node_event(self, node: str, record: Record) -> None:
-        """Add what `node_agent.host.event_records.to_record` made."""
-        if record["event"] == "negotiating":
-            self._negotiating.add(node)
-        elif record["event"] == "negotiated":
-            self._negotiating.discard(node)
-            self._epochs[node] = record["epoch"]
-        self._add({"node": node, **record})
+    @property
+    def end(self) -> float:
+        """The time, on the backend's clock, for what comes after that clock has stopped."""
+        return (self.records[-1]["time"] if self.records else 0.0) + (self._start or 0.0)
 
-    def note(self, time: float, event: str, **fields: Any) -> None:
-        """Add an event of the backend's own."""
-        self._add({"event": event, "time": time, **fields})
-
-    def start(self, time: float) -> None:
-        """Fix the start of the workload, which may lie a little ahead."""
-        self._start = time
-        for record in self.records:
-            record["time"] = round(record["time"] - time, 6)
-        self._write(self.records)
-        self.note(time, "start")
-
-    def changed(self, time: float, change: Change) -> None:
-        """Say that a change has just been applied."""
-        if isinstance(change, LinkChange):
-            if not change.traced:
-                link = self._scenario.links[change.link]
-                ends = [link.parent, link.child]
-                self.note(time, "change", label=change.label, link=ends, state=change.state)
-        elif isinstance(change, NodeChange):
-            state = "up" if change.up else "down"
-            self.note(time, "change", label=change.label, node=change.node, state=state)
-        else:
-            self.note(time, "change", label=change.label, node=change.node, wants=change.wants)
-
-    def channels(
-        self, time: float, link: Link, forward: ChannelCounts, reverse: ChannelCounts
-    ) -> None:
-        ends = [link.parent, link.child]
-        self.note(time, "channels", link=ends, forward=asdict(forward), reverse=asdict(reverse))
-
-    def environment(self, time: float, **facts: Any) -> None:
-        """Add to the summary's `environment`."""
-        self.note(time, "environment", facts=facts)
-
-    def problem(self, time: float, text: str) -> None:
-        """Say why the run's numbers cannot be trusted. This makes `fidelity.ok` false."""
-        self.note(time, "problem", text=text)
-
-    def conclude(self, event: str, **fields: Any) -> None:
-        """Add an event that comes after the backend's clock has stopped."""
-        last = self.records[-1]["time"] if self.records else 0.0
-        self.note(last + (self._start or 0.0), event, **fields)
-
-    def finish(self) -> None:
-        """Write what is still held back because the workload never started."""
-        if self._start is None:
-            self._write(self.records)
-
-    def _add(self, record: Record) -> None:
+    def add(self, record: EventRecord) -> None:
         self.records.append(record)
         if self._start is not None:
             record["time"] = round(record["time"] - self._start, 6)
@@ -119,7 +66,68 @@ class EventLog:
         if self._watch:
             self._watch(record)
 
-    def _write(self, records: Iterable[Record]) -> None:
+    def node_event(self, node: str, fields: Mapping[str, object]) -> None:
+        """Add what `node_agent.host.event_records.to_record` made."""
+        record = cast(NodeRecord, {"node": node, **fields})
+        if record["event"] == "negotiating":
+            self._negotiating.add(node)
+        elif record["event"] == "negotiated":
+            self._negotiating.discard(node)
+            self._epochs[node] = record["epoch"]
+        self.add(record)
+        log_decision(self._scenario, record, self._start is not None)
+
+    def start(self, time: float) -> None:
+        """Fix the start of the workload, which may lie a little ahead."""
+        self._start = time
+        for record in self.records:
+            record["time"] = round(record["time"] - time, 6)
+        self._write(self.records)
+        self.add({"event": "start", "time": time})
+
+    def stop(self, time: float) -> None:
+        """Say that the nodes have stopped sending."""
+        self.add({"event": "stop", "time": time})
+
+    def changed(self, time: float, change: Change) -> None:
+        """Say that a change has just been applied."""
+        record: ChangeRecord = {"event": "change", "time": time, "label": change.label}
+        if isinstance(change, LinkChange):
+            if not change.traced:
+                link = self._scenario.links[change.link]
+                self.add({**record, "link": [link.parent, link.child], "state": change.state})
+        elif isinstance(change, NodeChange):
+            self.add({**record, "node": change.node, "state": "up" if change.up else "down"})
+        else:
+            self.add({**record, "node": change.node, "wants": change.wants})
+
+    def channels(
+        self, time: float, link: Link, forward: ChannelCounts, reverse: ChannelCounts
+    ) -> None:
+        self.add(
+            {
+                "event": "channels",
+                "time": time,
+                "link": [link.parent, link.child],
+                "forward": asdict(forward),
+                "reverse": asdict(reverse),
+            }
+        )
+
+    def environment(self, time: float, **facts: object) -> None:
+        """Add to the summary's `environment`."""
+        self.add({"event": "environment", "time": time, "facts": facts})
+
+    def problem(self, time: float, text: str) -> None:
+        """Say why the run's numbers cannot be trusted. This makes `fidelity.ok` false."""
+        self.add({"event": "problem", "time": time, "text": text})
+
+    def finish(self) -> None:
+        """Write what is still held back because the workload never started."""
+        if self._start is None:
+            self._write(self.records)
+
+    def _write(self, records: Iterable[EventRecord]) -> None:
         if self._file is None:
             return
         try:

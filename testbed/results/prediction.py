@@ -1,8 +1,7 @@
 """The part of a summary that needs rates alone: predicted delays, bounds and the model's faults."""
 
-from collections.abc import Iterable, Sequence
-from statistics import fmean
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from node_agent.allocation.delay import decoding_delay
 from node_agent.allocation.packet_types import total
@@ -10,18 +9,26 @@ from node_agent.allocation.problem import Rates
 from testbed import __version__
 from testbed.planning.bounds import cut_bounds
 from testbed.planning.distributed import Negotiated
+from testbed.results.records.run import (
+    FORMAT,
+    Centralized,
+    FirstNegotiation,
+    Heading,
+    PlannedLink,
+    PredictedNode,
+)
 from testbed.scenario.model import Scenario
+from testbed.words import some
 
-FORMAT = 1
-Summary = dict[str, Any]
-
-MEANS = ("mean_delay", "predicted_delay", "exact_delay", "decoded_fraction", "psnr_y")
+NOTABLE_GAP = 1e-3
+"""A search that may be further than this from its optimum is warned of."""
 
 
-def mean(values: Iterable[float | None]) -> float | None:
-    """The mean of those that exist."""
-    present = [value for value in values if value is not None]
-    return fmean(present) if present else None
+@dataclass(frozen=True)
+class Prediction:
+    heading: Heading
+    nodes: dict[str, PredictedNode]
+    links: list[PlannedLink]
 
 
 def inflow_of(scenario: Scenario, rates: Sequence[Rates]) -> dict[str, Rates]:
@@ -32,15 +39,15 @@ def inflow_of(scenario: Scenario, rates: Sequence[Rates]) -> dict[str, Rates]:
 
 
 def predict(
-    scenario: Scenario, backend: str, negotiated: Negotiated | None, centralized: Summary | None
-) -> Summary:
+    scenario: Scenario, negotiated: Negotiated | None, centralized: Centralized | None
+) -> Prediction:
     """`negotiated` is None for a run that ended before it had rates.
 
     `centralized` holds the proven `gap`, if the rates are the centralised optimum's.
     """
     rates = negotiated.rates if negotiated else [{} for _ in scenario.links]
     inflow, bounds = inflow_of(scenario, rates), cut_bounds(scenario)
-    nodes = {}
+    nodes: dict[str, PredictedNode] = {}
     for node in scenario.nodes:
         session, bound = scenario.session_of(node.wants), bounds.get(node.name)
         best = None
@@ -55,60 +62,37 @@ def predict(
             "starved": bool(negotiated and bound and not best),
             "below_bound": bool(best and bound and best[0] < bound * 0.999),
         }
-    summary: Summary = {
+    links: list[PlannedLink] = [
+        {
+            "from": link.parent,
+            "to": link.child,
+            "rates": {scenario.type_name(t): round(each[t], 4) for t in sorted(each)},
+        }
+        for link, each in zip(scenario.links, rates, strict=True)
+    ]
+    negotiation: FirstNegotiation | None = None
+    if negotiated and not centralized:
+        rounds, settled, gap = negotiated.rounds, negotiated.settled, negotiated.gap
+        negotiation = {"rounds": rounds, "settled": settled, "gap": gap}
+    heading: Heading = {
         "format": FORMAT,
         "name": scenario.name,
-        "backend": backend,
         "scheme": scenario.scheme,
         "centralized": centralized,
-        "seed": None,
         "complete": True,
         "environment": {"versions": {"nc-testbed": __version__}},
-        "negotiation": None,
-        "nodes": nodes,
-        "links": [
-            {
-                "from": link.parent,
-                "to": link.child,
-                "rates": {scenario.type_name(t): round(each[t], 4) for t in sorted(each)},
-            }
-            for link, each in zip(scenario.links, rates, strict=True)
-        ],
+        "negotiation": negotiation,
         "warnings": _warnings(nodes, negotiated),
     }
-    if centralized and centralized["gap"] > 1e-3:
-        summary["warnings"].append(
+    if centralized and centralized["gap"] > NOTABLE_GAP:
+        heading["warnings"].append(
             "The search for the centralised optimum ran out of time: the optimum may be up to "
             f"{centralized['gap']:.1%} lower."
         )
-    if negotiated and not centralized:
-        summary["negotiation"] = {k: v for k, v in vars(negotiated).items() if k != "rates"}
-    add_means(summary)
-    return summary
+    return Prediction(heading, nodes, links)
 
 
-def add_means(summary: Summary) -> None:
-    """Average the nodes' figures, over all viewers and by group."""
-
-    def means(nodes: list[Summary]) -> Summary:
-        keys = [key for key in MEANS if any(key in node for node in summary["nodes"].values())]
-        return {key: mean(node[key] for node in nodes) for key in keys}
-
-    nodes = list(summary["nodes"].values())
-    summary.update(means(nodes))
-    groups = dict.fromkeys(node["group"] for node in nodes if node["group"] is not None)
-    summary["groups"] = {
-        group: means([node for node in nodes if node["group"] == group]) for group in groups
-    }
-
-
-def some(names: Sequence[str]) -> str:
-    """Names for a sentence."""
-    listed = ", ".join(names[:8])
-    return listed if len(names) <= 8 else f"{listed} and {len(names) - 8} more"
-
-
-def central_words(centralized: Summary) -> str:
+def central_words(centralized: Centralized) -> str:
     """What a summary's `centralized` means, for a title."""
     words = f"centralised optimum (proven gap {centralized['gap']:.1%})"
     if centralized.get("reoptimised"):
@@ -116,7 +100,7 @@ def central_words(centralized: Summary) -> str:
     return words
 
 
-def _warnings(nodes: dict[str, Summary], negotiated: Negotiated | None) -> list[str]:
+def _warnings(nodes: dict[str, PredictedNode], negotiated: Negotiated | None) -> list[str]:
     warnings = []
     if starved := [name for name, node in nodes.items() if node["starved"]]:
         warnings.append(
@@ -133,7 +117,7 @@ def _warnings(nodes: dict[str, Summary], negotiated: Negotiated | None) -> list[
             f"The negotiation never settled: rates were still changing in round "
             f"{negotiated.rounds}, whose rates are used."
         )
-    if negotiated and negotiated.gap > 1e-3:
+    if negotiated and negotiated.gap > NOTABLE_GAP:
         warnings.append(
             f"A node's search was cut short: its optimum may be up to {negotiated.gap:.1%} better."
         )

@@ -4,31 +4,42 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 
-from testbed.results.log import Record
-from testbed.results.prediction import Summary, mean
+from testbed.results.figures import mean
+from testbed.results.records.events import (
+    AppliedRecord,
+    ChangeRecord,
+    EventRecord,
+    NegotiatedRecord,
+    NegotiatingRecord,
+    NoticedRecord,
+    RatesRecord,
+    ScoredRecord,
+    select,
+)
+from testbed.results.records.run import Recovery
+from testbed.scenario.graph import reachable
 from testbed.scenario.model import Scenario
 
 TOGETHER = 0.1
 """Changes this close count as one instant: an emulator applies them one after another."""
 
 
-def recovery(scenario: Scenario, records: Sequence[Record]) -> list[Summary]:
-    by_event: dict[str, list[Record]] = {}
-    for record in sorted(records, key=lambda record: record["time"]):
-        by_event.setdefault(record["event"], []).append(record)
-    changes = by_event.get("change", [])
-    spells = _spells(by_event)
-    rows = []
+def recovery(scenario: Scenario, records: Sequence[EventRecord]) -> list[Recovery]:
+    records = sorted(records, key=lambda record: record["time"])
+    changes, rates = select(records, ChangeRecord), select(records, RatesRecord)
+    noticed, begun = select(records, NoticedRecord), select(records, NegotiatingRecord)
+    scored, spells = select(records, ScoredRecord), _spells(records)
+    rows: list[Recovery] = []
     for index, change in enumerate(changes):
         at = change["time"]
         until = next((c["time"] for c in changes[index:] if c["time"] > at + TOGETHER), math.inf)
         state = _State(scenario, [each for each in changes if each["time"] < until])
-        notices = _notices(change, changes[index + 1 :], by_event)
+        notices = _notices(change, changes[index + 1 :], noticed, begun)
         settled = _settled(max(notices), spells) if notices else None
         moment = settled if settled is not None and settled < until else min(until, 1e18)
         predictions = {
             record["node"]: record["predicted_delay"]
-            for record in by_event.get("rates", [])
+            for record in rates
             if record["time"] <= moment
         }
         rows.append(
@@ -39,7 +50,7 @@ def recovery(scenario: Scenario, records: Sequence[Record]) -> list[Summary]:
                 "settled_after": None if settled is None else max(0.0, settled - at),
                 "predicted_delay": mean(predictions.get(name) for name in state.served()),
                 "cut_off": state.cut_off(),
-                "lost": _lost(scenario, by_event.get("scored", []), at, until),
+                "lost": _lost(scenario, scored, at, until),
             }
         )
     return rows
@@ -48,7 +59,7 @@ def recovery(scenario: Scenario, records: Sequence[Record]) -> list[Summary]:
 class _State:
     """The network after some changes."""
 
-    def __init__(self, scenario: Scenario, changes: Sequence[Record]) -> None:
+    def __init__(self, scenario: Scenario, changes: Sequence[ChangeRecord]) -> None:
         self._wants = {node.name: node.wants for node in scenario.nodes}
         works: dict[object, bool] = {}
         for change in changes:
@@ -56,18 +67,9 @@ class _State:
                 self._wants[change["node"]] = change["wants"]
             else:
                 works[change.get("node") or tuple(change["link"])] = change["state"] == "up"
-        children: dict[str, list[str]] = {host: [] for host in scenario.hosts}
-        for link in scenario.links:
-            ends = (link.parent, link.child)
-            if all(works.get(part, True) for part in (ends, *ends)):
-                children[link.parent].append(link.child)
-        self._reached = {}
-        for source in scenario.sources:
-            reached, frontier = set(), {source.name}
-            while frontier:
-                reached |= frontier
-                frontier = {child for host in frontier for child in children[host]} - reached
-            self._reached[source.name] = reached
+        edges = [(link.parent, link.child) for link in scenario.links]
+        working = [ends for ends in edges if all(works.get(part, True) for part in (ends, *ends))]
+        self._reached = {each.name: reachable(working, each.name) for each in scenario.sources}
 
     def served(self) -> list[str]:
         return [name for name, to in self._wants.items() if to and name in self._reached[to]]
@@ -77,23 +79,26 @@ class _State:
 
 
 def _notices(
-    change: Record, later: Sequence[Record], by_event: dict[str, list[Record]]
+    change: ChangeRecord,
+    later: Sequence[ChangeRecord],
+    noticed: Sequence[NoticedRecord],
+    begun: Sequence[NegotiatingRecord],
 ) -> list[float]:
     """When each node that could see the change first did, before the same thing changed again."""
 
-    def subject(record: Record) -> object:
+    def subject(record: ChangeRecord) -> object:
         return record.get("link"), record.get("node"), "wants" in record
 
     # The log hears of a change just after it is made, so a notice can come a little before.
     start = change["time"] - TOGETHER
     end = next((c["time"] for c in later if subject(c) == subject(change)), math.inf)
+    seen: Sequence[NoticedRecord | NegotiatingRecord]
     if "link" in change:
-        ends = set(change["link"])
-        seen = [r for r in by_event.get("noticed", []) if {r["node"], r["neighbour"]} == ends]
+        seen = [r for r in noticed if {r["node"], r["neighbour"]} == set(change["link"])]
     elif change.get("state") == "down":
-        seen = [r for r in by_event.get("noticed", []) if r["neighbour"] == change["node"]]
+        seen = [r for r in noticed if r["neighbour"] == change["node"]]
     else:
-        seen = [r for r in by_event.get("negotiating", []) if r["node"] == change["node"]]
+        seen = [r for r in begun if r["node"] == change["node"]]
     first: dict[str, float] = {}
     for record in seen:
         is_fault = record.get("change") in ("carrier", "silence", "deaf")
@@ -103,16 +108,15 @@ def _notices(
     return list(first.values())
 
 
-def _spells(by_event: dict[str, list[Record]]) -> list[tuple[float, float | None]]:
+def _spells(records: Sequence[EventRecord]) -> list[tuple[float, float | None]]:
     """Each stretch of negotiation: its start, and when its rates were in force, if ever."""
-    last_word: dict[int, float] = {}
-    steps = sorted(
-        (r for name in ("negotiating", "negotiated", "change") for r in by_event.get(name, [])),
-        key=lambda record: record["time"],
-    )
-    for record in steps:
-        if "epoch" in record:
-            last_word[record["epoch"]] = record["time"]
+    steps: list[NegotiatingRecord | NegotiatedRecord | ChangeRecord] = [
+        *select(records, NegotiatingRecord),
+        *select(records, NegotiatedRecord),
+        *select(records, ChangeRecord),
+    ]
+    steps.sort(key=lambda record: record["time"])
+    last_word = {step["epoch"]: step["time"] for step in steps if step["event"] != "change"}
     spells: list[tuple[float, float | None]] = []
     busy: set[str] = set()
     began, quiet_from = None, -math.inf
@@ -128,7 +132,7 @@ def _spells(by_event: dict[str, list[Record]]) -> list[tuple[float, float | None
             began = None
     if began is not None:
         spells.append((began, None))
-    applied = [record["time"] for record in by_event.get("applied", [])]
+    applied = [record["time"] for record in select(records, AppliedRecord)]
     for index, (start, end) in enumerate(spells):
         limit = spells[index + 1][0] if index + 1 < len(spells) else math.inf
         if end is not None and (count := bisect_left(applied, min(limit, end + 1))):
@@ -140,7 +144,9 @@ def _settled(noticed: float, spells: list[tuple[float, float | None]]) -> float 
     return next((end for start, end in reversed(spells) if start <= noticed), None)
 
 
-def _lost(scenario: Scenario, scored: list[Record], start: float, end: float) -> dict[str, int]:
+def _lost(
+    scenario: Scenario, scored: list[ScoredRecord], start: float, end: float
+) -> dict[str, int]:
     deadline = scenario.workload.timetable.deadline
     return {
         record["node"]: sum(

@@ -8,7 +8,16 @@ from typing import TYPE_CHECKING
 from node_agent.host.content_file import open_content
 from node_agent.host.event_records import digest
 from node_agent.plan import NodePlan
-from testbed.results.log import EventLog, Record
+from testbed.results.log import EventLog
+from testbed.results.records.events import (
+    ChangeRecord,
+    DecodedRecord,
+    EventRecord,
+    Generations,
+    MissedRecord,
+    ScoredGeneration,
+    select,
+)
 from testbed.scenario.model import Scenario
 
 if TYPE_CHECKING:
@@ -24,11 +33,7 @@ def score(
     store: Path | None,
     encodings: Mapping[str, "Encoding"],
 ) -> None:
-    """Log a `scored` record for each viewer, with an entry for each generation that fell due.
-
-    An entry is None if the viewer wanted nothing then. Its `outcome` is decoded, corrupt,
-    deadline, skipped, no-rate or dead.
-    """
+    """Log a `scored` record for each viewer, with an entry for each generation that fell due."""
     contents = {source.name: open_content(plans[source.name]) for source in scenario.sources}
 
     @functools.cache
@@ -37,10 +42,10 @@ def score(
         assert content is not None
         return digest(content(generation))
 
-    by_node: dict[str, list[Record]] = {node.name: [] for node in scenario.nodes}
+    by_node: dict[object, list[EventRecord]] = {node.name: [] for node in scenario.nodes}
     for record in log.records:
-        if record.get("node") in by_node:
-            by_node[record["node"]].append(record)
+        if (name := record.get("node")) in by_node:
+            by_node[name].append(record)
     due = _generations_due(scenario, log.records)
     for node in scenario.nodes:
         entries = _entries(scenario, node.wants, by_node[node.name], due)
@@ -57,10 +62,10 @@ def score(
             for entry, psnr in zip(entries, scores, strict=True):
                 if entry:
                     entry["psnr_y"] = psnr
-        log.conclude("scored", node=node.name, generations=entries)
+        log.add({"node": node.name, "event": "scored", "time": log.end, "generations": entries})
 
 
-def seen(entries: list[Record | None], store: Path) -> Seen:
+def seen(entries: Generations, store: Path) -> Seen:
     """A `scored` record's generations, with the bytes that were decoded."""
     return [
         (each["source"], (store / each["digest"]).read_bytes() if each["digest"] else None)
@@ -70,7 +75,7 @@ def seen(entries: list[Record | None], store: Path) -> Seen:
     ]
 
 
-def _generations_due(scenario: Scenario, records: list[Record]) -> int:
+def _generations_due(scenario: Scenario, records: list[EventRecord]) -> int:
     if not any(record["event"] == "start" for record in records):
         return 0
     stops = [record["time"] for record in records if record["event"] == "stop"]
@@ -80,16 +85,16 @@ def _generations_due(scenario: Scenario, records: list[Record]) -> int:
 
 
 def _entries(
-    scenario: Scenario, wants: str | None, records: list[Record], due: int
-) -> list[Record | None]:
+    scenario: Scenario, wants: str | None, records: list[EventRecord], due: int
+) -> Generations:
     timetable = scenario.workload.timetable
-    changes = [record for record in records if record["event"] == "change"]
-    outcomes: dict[int, Record] = {}
+    changes = select(records, ChangeRecord)
+    outcomes: dict[int, DecodedRecord | MissedRecord] = {}
     for record in records:
         # A node that was started again may decode, or miss, what it had already decoded.
-        if record["event"] in ("decoded", "missed"):
+        if record["event"] == "decoded" or record["event"] == "missed":
             outcomes.setdefault(record["generation"], record)
-    entries: list[Record | None] = []
+    entries: Generations = []
     alive, was_dead = True, False
     for number in range(due):
         while changes and changes[0]["time"] <= timetable.deadline(number):
@@ -97,11 +102,19 @@ def _entries(
             wants = change.get("wants", wants)
             alive = change["state"] == "up" if "state" in change else alive
             was_dead |= not alive
-        outcome = outcomes.get(number, {})
+        outcome = outcomes.get(number)
         source = scenario.sources[outcome["session"]].name if outcome else wants
-        name = outcome.get("reason", "decoded") if outcome else "dead" if was_dead else "deadline"
-        entry = {"source": source, "outcome": name, "psnr_y": None}
-        entry |= {key: outcome.get(key) for key in ("delay", "digest")}
-        entries.append(entry if source is not None else None)
+        entries.append(None if source is None else _entry(source, outcome, was_dead))
         was_dead = not alive
     return entries
+
+
+def _entry(
+    source: str, outcome: DecodedRecord | MissedRecord | None, was_dead: bool
+) -> ScoredGeneration:
+    name, delay, digest = "dead" if was_dead else "deadline", None, None
+    if outcome and outcome["event"] == "decoded":
+        name, delay, digest = "decoded", outcome["delay"], outcome["digest"]
+    elif outcome:
+        name = outcome["reason"]
+    return {"source": source, "outcome": name, "psnr_y": None, "delay": delay, "digest": digest}

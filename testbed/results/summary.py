@@ -2,43 +2,83 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from typing import cast
 
 from testbed.planning.distributed import Negotiated
-from testbed.results.log import Record
-from testbed.results.prediction import Summary, add_means, mean, predict, some
+from testbed.results.figures import group_means, mean, means_of
+from testbed.results.prediction import predict
+from testbed.results.records.events import (
+    ChannelsRecord,
+    CountedRecord,
+    EnvironmentRecord,
+    EventRecord,
+    Generations,
+    JobRecord,
+    NegotiatedRecord,
+    PortTotals,
+    ScoredRecord,
+    TroubleRecord,
+    select,
+)
+from testbed.results.records.run import (
+    Environment,
+    FrameCounts,
+    MeasuredLink,
+    MeasuredNode,
+    PlannedLink,
+    PredictedNode,
+    RunSummary,
+    WorkloadKind,
+)
 from testbed.results.recovery import recovery
 from testbed.scenario.model import Scenario
+from testbed.words import some
 
 
-def summarize(scenario: Scenario, records: Sequence[Record]) -> Summary:
-    by_event: defaultdict[str, list[Record]] = defaultdict(list)
-    for record in records:
-        by_event[record["event"]].append(record)
-    (job,) = by_event["job"]
-    summary = predict(scenario, job["backend"], _first_rates(scenario, records), job["centralized"])
-    summary["seed"] = job["seed"]
-    summary["complete"] = bool(by_event["complete"])
-    summary["error"] = next((record["text"] for record in by_event["failed"]), None)
-    summary["workload"] = scenario.workload.timetable.kind
-    for record in by_event["environment"]:
-        facts = dict(record["facts"])
-        summary["environment"]["versions"].update(facts.pop("versions", {}))
-        summary["environment"].update(facts)
-    _add_viewers(summary, by_event["scored"])
-    _add_traffic(summary, scenario, by_event["counted"], by_event["channels"])
-    summary["events"] = recovery(scenario, records)
-    problems = [record["text"] for record in by_event["problem"]]
-    if corrupt := [name for name, node in summary["nodes"].items() if node["corrupt"]]:
+def summarize(scenario: Scenario, records: Sequence[EventRecord]) -> RunSummary:
+    (job,) = select(records, JobRecord)
+    prediction = predict(scenario, _first_rates(scenario, records), job["centralized"])
+    heading, workload = prediction.heading, scenario.workload.timetable.kind
+    scored = {record["node"]: record["generations"] for record in select(records, ScoredRecord)}
+    nodes = {name: _viewer(node, scored.get(name, [])) for name, node in prediction.nodes.items()}
+    links, rejected = _traffic(prediction.links, records)
+    troubles = select(records, TroubleRecord)
+    problems = [each["text"] for each in troubles if each["event"] == "problem"]
+    if corrupt := [name for name, node in nodes.items() if node["corrupt"]]:
         problems.append(f"decoded bytes differ from the source's at {some(corrupt)}")
-    summary["fidelity"] = {"ok": not problems, "problems": problems}
-    for key in ("nodes", "links"):
-        summary[key] = summary.pop(key)  # the long parts go last
-    return summary
+    data_bytes = sum(link["sent"] or 0 for link in links) * scenario.frame_size
+    control_bytes = sum(link["control_bytes"] or 0 for link in links)
+    return {
+        **heading,
+        "backend": job["backend"],
+        "seed": job["seed"],
+        "complete": any(record["event"] == "complete" for record in records),
+        "error": next((each["text"] for each in troubles if each["event"] == "failed"), None),
+        "workload": workload,
+        "environment": _environment(heading["environment"], records),
+        "warnings": heading["warnings"] + _warnings(nodes, workload, rejected),
+        **means_of(list(nodes.values())),
+        "groups": group_means(nodes.values()),
+        "control_fraction": control_bytes / data_bytes if data_bytes else None,
+        "rejected_frames": dict(rejected),
+        "events": recovery(scenario, records),
+        "fidelity": {"ok": not problems, "problems": problems},
+        "nodes": nodes,
+        "links": links,
+    }
 
 
-def _first_rates(scenario: Scenario, records: Sequence[Record]) -> Negotiated | None:
-    inflow: dict[str, Record] = {}
-    ends: dict[str, Record] = {}
+def _environment(first: Environment, records: Sequence[EventRecord]) -> Environment:
+    facts, versions = dict(first), first["versions"]
+    for record in select(records, EnvironmentRecord):
+        versions = versions | record["facts"].get("versions", {})
+        facts |= record["facts"]
+    return cast(Environment, facts | {"versions": versions})
+
+
+def _first_rates(scenario: Scenario, records: Sequence[EventRecord]) -> Negotiated | None:
+    inflow: dict[str, dict[str, dict[str, float]]] = {}
+    ends: dict[str, NegotiatedRecord] = {}
     for record in records:
         if record["event"] == "rates":
             inflow[record["node"]] = record["inflow"]
@@ -55,66 +95,80 @@ def _first_rates(scenario: Scenario, records: Sequence[Record]) -> Negotiated | 
     return None
 
 
-def _add_viewers(summary: Summary, scored: list[Record]) -> None:
-    generations = {record["node"]: record["generations"] for record in scored}
-    for name, node in summary["nodes"].items():
-        wanted = [entry for entry in generations.get(name, []) if entry]
-        decoded = [entry for entry in wanted if entry["digest"]]
-        node.update(
-            mean_delay=mean(entry["delay"] for entry in decoded),
-            generations=len(wanted),
-            decoded=len(decoded),
-            decoded_fraction=len(decoded) / len(wanted) if wanted else None,
-            corrupt=sum(entry["outcome"] == "corrupt" for entry in wanted),
-            psnr_y=mean(entry["psnr_y"] for entry in wanted),
-        )
-    add_means(summary)
-    nodes = summary["nodes"].items()
-    if summary["workload"] == "blocks":
-        short = [name for name, node in nodes if node["decoded"] < node["generations"]]
+def _viewer(node: PredictedNode, generations: Generations) -> MeasuredNode:
+    wanted = [entry for entry in generations if entry]
+    decoded = [entry for entry in wanted if entry["digest"]]
+    return {
+        **node,
+        "mean_delay": mean(entry["delay"] for entry in decoded),
+        "generations": len(wanted),
+        "decoded": len(decoded),
+        "decoded_fraction": len(decoded) / len(wanted) if wanted else None,
+        "corrupt": sum(entry["outcome"] == "corrupt" for entry in wanted),
+        "psnr_y": mean(entry["psnr_y"] for entry in wanted),
+    }
+
+
+def _traffic(
+    planned: list[PlannedLink], records: Sequence[EventRecord]
+) -> tuple[list[MeasuredLink], Counter[str]]:
+    """The links with their counts, and the frames that nodes rejected, by reason."""
+    # A node that was started again has given its counts once for each life.
+    lives: defaultdict[tuple[str, str], list[PortTotals]] = defaultdict(list)
+    rejected: Counter[str] = Counter()
+    for record in select(records, CountedRecord):
+        for neighbour, port in record["ports"].items():
+            lives[record["node"], neighbour].append(port)
+            rejected.update(port["rejected"])
+    frames: dict[tuple[str, ...], FrameCounts] = {
+        tuple(each["link"]): {"forward": each["forward"], "reverse": each["reverse"]}
+        for each in select(records, ChannelsRecord)
+    }
+    links = []
+    for link in planned:
+        ends = (link["from"], link["to"])
+        links.append(_link(link, lives[ends], lives[ends[::-1]], frames.get(ends)))
+    return links, rejected
+
+
+def _link(
+    link: PlannedLink, parent: list[PortTotals], child: list[PortTotals], frames: FrameCounts | None
+) -> MeasuredLink:
+    def known(count: int) -> int | None:
+        return count if parent and child else None
+
+    sent = sum(life["data_sent"] for life in parent)
+    received = sum(life["data_received"] for life in child)
+    return {
+        **link,
+        "sent": known(sent),
+        "filler": known(sum(life.get("filler", 0) for life in parent)),
+        "lost": known(sent - received),
+        "received": known(received),
+        "innovative": known(sum(life["innovative"] for life in child)),
+        "control_bytes": known(sum(life["control_bytes"] for life in parent + child)),
+        "frames": frames,
+    }
+
+
+def _warnings(
+    nodes: dict[str, MeasuredNode], workload: WorkloadKind, rejected: Counter[str]
+) -> list[str]:
+    warnings = []
+    if workload == "blocks":
+        short = [name for name, node in nodes.items() if node["decoded"] < node["generations"]]
         cause = "Some blocks timed out at"
     else:
-        short = [name for name, node in nodes if node["generations"] and not node["decoded"]]
+        short = [
+            name for name, node in nodes.items() if node["generations"] and not node["decoded"]
+        ]
         cause = "Nothing was decoded on time at"
     if short:
-        summary["warnings"].append(
+        warnings.append(
             f"{cause} {some(short)}. Measured delays count decoded generations only, so they "
             "look better than the network is."
         )
-
-
-def _add_traffic(
-    summary: Summary, scenario: Scenario, counted: list[Record], channels: list[Record]
-) -> None:
-    counts: defaultdict[tuple[str, str], Counter[str]] = defaultdict(Counter)
-    rejected: Counter[str] = Counter()
-    for record in counted:
-        for neighbour, port in record["ports"].items():
-            counts[record["node"], neighbour].update(
-                {key: value for key, value in port.items() if key != "rejected"}
-            )
-            rejected.update(port["rejected"])
-    frames = {tuple(record["link"]): record for record in channels}
-    for link in summary["links"]:
-        ends = (link["from"], link["to"])
-        if ends not in counts or ends[::-1] not in counts:
-            keys = ("sent", "filler", "lost", "received", "innovative", "control_bytes")
-            link.update(dict.fromkeys(keys))
-        else:
-            parent, child = counts[ends], counts[ends[::-1]]
-            link.update(
-                sent=parent["data_sent"],
-                filler=parent["filler"],
-                lost=parent["data_sent"] - child["data_received"],
-                received=child["data_received"],
-                innovative=child["innovative"],
-                control_bytes=parent["control_bytes"] + child["control_bytes"],
-            )
-        link["frames"] = frames.get(ends) and {k: frames[ends][k] for k in ("forward", "reverse")}
-    data_bytes = sum(link["sent"] or 0 for link in summary["links"]) * scenario.frame_size
-    control_bytes = sum(link["control_bytes"] or 0 for link in summary["links"])
-    summary["control_fraction"] = control_bytes / data_bytes if data_bytes else None
-    summary["rejected_frames"] = dict(rejected)
     if rejected:
         reasons = ", ".join(f"{count} {reason}" for reason, count in rejected.items())
-        summary["warnings"].append(f"Nodes dropped frames that they could not use: {reasons}.")
+        warnings.append(f"Nodes dropped frames that they could not use: {reasons}.")
+    return warnings

@@ -1,14 +1,17 @@
 """A summary as tables for the terminal. Everything goes in as Text, so names are never markup."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from testbed.results.prediction import Summary, central_words, some
+from testbed.results.figures import figure_of
+from testbed.results.prediction import central_words
+from testbed.results.records.run import AllocationSummary, RunSummary
+from testbed.words import some
 
 
 def make_console() -> Console:
@@ -37,20 +40,19 @@ def figure(value: float | None, form: str = ".3f") -> str:
     return "-" if value is None else format(value, form)
 
 
-def print_summary(summary: Summary) -> None:
+def print_summary(summary: RunSummary | AllocationSummary) -> None:
     console = make_console()
-    measured = summary["backend"] != "allocate"
     console.print(Text(_title(summary), style="bold"), end="\n\n")
-    if not measured:
+    if summary["backend"] == "allocate":
         _print_rates(console, summary)
     _print_nodes(console, summary)
-    if summary.get("events"):
+    if summary["backend"] != "allocate" and summary["events"]:
         _print_events(console, summary)
     for line in _verdicts(summary):
         console.print(line)
 
 
-def _title(summary: Summary) -> str:
+def _title(summary: RunSummary | AllocationSummary) -> str:
     title = f"{summary['name']}: {summary['scheme']}"
     if summary["backend"] != "allocate":
         title += f" on {summary['backend']}, seed {summary['seed']}"
@@ -62,7 +64,7 @@ def _title(summary: Summary) -> str:
     return title
 
 
-def _print_rates(console: Console, summary: Summary) -> None:
+def _print_rates(console: Console, summary: RunSummary | AllocationSummary) -> None:
     rows = [
         (link["from"], link["to"], "  ".join(f"{t} {r:.1f}" for t, r in link["rates"].items()))
         for link in summary["links"]
@@ -70,7 +72,7 @@ def _print_rates(console: Console, summary: Summary) -> None:
     print_table(console, ("from", "to", "innovative packets/s by type"), rows, left=3)
 
 
-def _print_nodes(console: Console, summary: Summary) -> None:
+def _print_nodes(console: Console, summary: RunSummary | AllocationSummary) -> None:
     columns = [
         ("delay (s)", "mean_delay", ".3f"),
         ("predicted", "predicted_delay", ".3f"),
@@ -89,20 +91,23 @@ def _print_nodes(console: Console, summary: Summary) -> None:
     shown = [
         column
         for column in columns
-        if any(node.get(column[1]) is not None for node in nodes.values())
+        if any(figure_of(node, column[1]) is not None for node in nodes.values())
     ]
 
-    def row(name: str, figures: Summary) -> list[str]:
+    def row(name: str, figures: Mapping[str, object]) -> list[str]:
         if summary["backend"] == "allocate":
-            second = "starved" if figures.get("starved") else figures.get("decodes_from") or ""
+            second = "starved" if figures.get("starved") else str(figures.get("decodes_from") or "")
         else:
-            second = figure(figures["decoded_fraction"], ".1%")
+            second = figure(figure_of(figures, "decoded_fraction"), ".1%")
             if figures.get("generations"):
                 second = f"{figures['decoded']}/{figures['generations']}"
-        cells = [figure(figures[key], form) if key in figures else "" for _, key, form in shown]
+        cells = [
+            figure(figure_of(figures, key), form) if key in figures else ""
+            for _, key, form in shown
+        ]
         return [
             name,
-            figures.get("wants", "") or ("relay" if name in nodes else ""),
+            str(figures.get("wants") or ("relay" if name in nodes else "")),
             second,
             *cells,
         ]
@@ -114,11 +119,11 @@ def _print_nodes(console: Console, summary: Summary) -> None:
     print_table(console, ["node", "wants", second, *(c[0] for c in shown)], rows, left=2)
 
 
-def _print_events(console: Console, summary: Summary) -> None:
+def _print_events(console: Console, summary: RunSummary) -> None:
     rows = []
     for event in summary["events"]:
         lost = some([f"{name} {count}" for name, count in event["lost"].items() if count])
-        times = [figure(event[key]) for key in ("noticed_after", "settled_after")]
+        times = figure(event["noticed_after"]), figure(event["settled_after"])
         label = f"{event['at']:.1f} s: {event['label']}"
         figures = (*times, figure(event["predicted_delay"]))
         rows.append((label, some(event["cut_off"]) or "-", lost or "-", *figures))
@@ -126,13 +131,14 @@ def _print_events(console: Console, summary: Summary) -> None:
     print_table(console, headings, rows, left=3)
 
 
-def _verdicts(summary: Summary) -> list[Text]:
+def _verdicts(summary: RunSummary | AllocationSummary) -> list[Text]:
     lines = [Text(f"Warning: {text}", style="yellow") for text in summary["warnings"]]
     if summary["backend"] == "allocate":
         return lines
     counted = [link for link in summary["links"] if link["sent"]]
     if counted:
-        sent, lost = (sum(link[key] for link in counted) for key in ("sent", "lost"))
+        sent = sum(link["sent"] or 0 for link in counted)
+        lost = sum(link["lost"] or 0 for link in counted)
         corrupt = sum(node["corrupt"] for node in summary["nodes"].values())
         lines.append(
             Text(

@@ -198,7 +198,7 @@ def test_emulations_wait_for_the_rest_and_a_disturbed_one_is_repeated_alone(
 
     monkeypatch.setattr(local, "_run_side_by_side", side_by_side)
     monkeypatch.setattr(local, "cores", lambda: cores)
-    emulation = Trial(api.load(small), Method("run"), 0)
+    emulation = Trial(api.load(small), Method("mininet"), 0)
     planned = dict.fromkeys("xyz", emulation) | {"s": replace(emulation, method=Method())}
     local.run_locally(planned, 64, outcomes.__setitem__)
     assert rounds[0] == ({"s"}, 64)

@@ -24,7 +24,7 @@ class Journal:
         self._next_look = now + EVERY
         last, entry, forward = self._last, self._entry(now), self._link.forward
         rates = (entry.rate, last.rate), (entry.reverse_rate or 0.0, last.reverse_rate or 0.0)
-        # Control frames wait for up to a frame, and probes for up to four, on a link that has not changed.
+        # Even on a steady link, control frames wait for up to a frame and probes for up to four.
         blur = 4.5 / forward.rate + 4 * forward.spread + STALL
         if (
             not all(math.isclose(*pair, rel_tol=NOTABLE) for pair in rates)

@@ -5,19 +5,22 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from selectors import EVENT_READ, BaseSelector
-from typing import Any
+from typing import assert_type
 
 from node_agent.__main__ import main as agent_main
 from node_agent.host.lateness import Lateness
-from node_agent.host.messages import Message, Messenger
+from node_agent.host.messages import Finished, FromAgent, Ready, ToAgent
 from node_agent.host.sockets import SocketCounts
 from node_agent.plan import NodePlan, Port
 from node_agent.schemes import load_scheme
 from testbed.backends.mininet.fidelity.checks import Outcomes
+from testbed.backends.mininet.hosts.isolation import Caller
 from testbed.backends.mininet.hosts.namespaces import inside
 from testbed.backends.mininet.hosts.network import Host
 from testbed.backends.mininet.hosts.processes import ForkedProcess
 from testbed.errors import RunError
+
+_Agent = ForkedProcess[FromAgent, ToAgent]
 
 
 @dataclass
@@ -39,7 +42,7 @@ class Agents:
         logs: Path,
         store: Path | None,
         selector: BaseSelector,
-        caller: Messenger,
+        caller: Caller,
     ) -> None:
         self._hosts = hosts
         self._plans = dict(plans)
@@ -49,8 +52,8 @@ class Agents:
         self._caller = caller
         self._origin = 0.0
         self._start = 0.0
-        self._exiting: list[ForkedProcess] = []
-        self.alive: dict[str, ForkedProcess] = {}
+        self._exiting: list[_Agent] = []
+        self.alive: dict[str, _Agent] = {}
         self.sending: set[str] = set()
         self.killed: set[str] = set()
         self.outcomes = Outcomes(any(plan.timetable.kind == "blocks" for plan in plans.values()))
@@ -67,52 +70,54 @@ class Agents:
         for name in self._plans:
             self._fork(name)
         for child in self.alive.values():
-            child.answer()
+            child.answer(Ready)
 
     def begin(self) -> float:
         """Have all the nodes made at one instant, and return its `time.monotonic`."""
         self._origin = time.monotonic() + 0.01 + 0.0005 * len(self.alive)
-        self.tell_all("begin", origin=self._origin)
+        self.tell_all({"kind": "begin", "origin": self._origin})
         return self._origin
 
     def start_workload(self, at: float) -> None:
         self._start = at
-        self.tell_all("start", at=at)
+        self.tell_all({"kind": "start", "at": at})
 
-    def tell_all(self, kind: str, **fields: Any) -> None:
+    def tell_all(self, message: ToAgent) -> None:
         for child in self.alive.values():
-            child.messenger.send(kind, **fields)
+            child.messenger.send(message)
 
     def kill(self, name: str) -> None:
         self.killed.add(name)
         if name in self.alive:
-            self.alive[name].messenger.send("finish")
+            self.alive[name].messenger.send({"kind": "finish"})
 
     def revive(self, name: str) -> None:
         # Not when they finish: an agent takes a while to close its sockets.
         self._exiting = [child for child in self._exiting if not child.reap()]
         agent = self._fork(name).messenger
-        agent.send("begin", origin=self._origin)
-        agent.send("start", at=self._start)
+        agent.send({"kind": "begin", "origin": self._origin})
+        agent.send({"kind": "start", "at": self._start})
 
     def set_wants(self, name: str, session: int | None) -> None:
         self._plans[name] = replace(self._plans[name], wants=session)
         if name in self.alive:
-            self.alive[name].messenger.send("wants", session=session)
+            self.alive[name].messenger.send({"kind": "wants", "session": session})
 
     def prescribe(self, name: str, ports: Sequence[Port]) -> None:
         if name in self.alive:
-            self.alive[name].messenger.send("prescribe", ports=[asdict(port) for port in ports])
+            self.alive[name].messenger.send({"kind": "prescribe", "ports": [*map(asdict, ports)]})
 
-    def _fork(self, name: str) -> ForkedProcess:
+    def _fork(self, name: str) -> _Agent:
         host = self._hosts[name]
         with inside(host.pid), self._log_of(name).open("ab") as log:
-            child = ForkedProcess(f"the agent of {name}", agent_main, log.fileno())
+            child = _Agent(f"the agent of {name}", agent_main, FromAgent, log.fileno())
         child.messenger.send(
-            "setup",
-            plan=self._plans[name].to_json(),
-            interfaces=[each.name for each in host.interfaces],
-            store=None if self._store is None else str(self._store),
+            {
+                "kind": "setup",
+                "plan": self._plans[name].to_json(),
+                "interfaces": [each.name for each in host.interfaces],
+                "store": None if self._store is None else str(self._store),
+            }
         )
         self.alive[name] = child
         self.sending.add(name)
@@ -130,7 +135,11 @@ class Agents:
             raise self._lose(name, self.alive[name].wait()) from None
         messages = list(messenger.unread)
         messenger.unread.clear()
-        self._caller.send_all({**each, "node": name} for each in messages if "record" in each)
+        self._caller.send_all(
+            {"kind": "event", "node": name, "record": each["record"]}
+            for each in messages
+            if each["kind"] == "event"
+        )
         for message in messages:
             if message["kind"] == "event":
                 self.outcomes.note(message["record"])
@@ -142,6 +151,8 @@ class Agents:
                 self._forget(name)
             elif message["kind"] == "failed":
                 raise self._lose(name, f"failed: {message['error']}")
+            else:
+                assert_type(message, Ready)  # of an agent that has been started again
 
     def _lose(self, name: str, how: str) -> RunError:
         self._forget(name)
@@ -155,7 +166,7 @@ class Agents:
         child.close()
 
     @staticmethod
-    def _add_up(totals: Totals, finished: Message) -> None:
+    def _add_up(totals: Totals, finished: Finished) -> None:
         for counts, more in zip(totals.ports, finished["ports"], strict=True):
             counts.add(more)
         totals.lateness.add(Lateness(**finished["lateness"]))

@@ -1,16 +1,19 @@
 """Runs a job on Mininet. All that needs privilege happens in another process (`supervisor`)."""
 
+import logging
 import os
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
-from node_agent.host.messages import Message
+from node_agent.host.messenger import MessageError
 from testbed.backends.job import NEGOTIATION_LIMIT, Job, start_lead
 from testbed.backends.mininet.hosts.isolation import Inside, isolated
+from testbed.backends.mininet.hosts.messages import FromInside
 from testbed.backends.mininet.supervisor_job import SupervisorJob
 from testbed.errors import RunError
 from testbed.results.log import ChannelCounts
+from testbed.results.verbose import LOGGER
 
 _SUPERVISOR = "testbed.backends.mininet.supervisor:supervise"
 _COLLECTION_LIMIT = 5.0
@@ -34,6 +37,7 @@ def emulate(job: Job, *, pcap: Sequence[int] = (), cli: bool = False) -> None:
         list(pcap),
         cli,
         job.prescriptions,
+        verbose=LOGGER.isEnabledFor(logging.DEBUG),
     )
     with _terminal_kept(cli), isolated(_SUPERVISOR, inner, terminal=cli) as supervisor:
         scribe = _Scribe(job, supervisor)
@@ -63,7 +67,7 @@ class _Scribe:
             except KeyboardInterrupt:
                 if not self._prompting:
                     raise
-                self._supervisor.send("interrupt")
+                self._supervisor.send({"kind": "interrupt"})
                 continue
             if message["kind"] == "returned":
                 return
@@ -72,14 +76,14 @@ class _Scribe:
                 at = time.monotonic() - self._origin + start_lead(self._job.scenario)
                 self._started = True
                 self._job.log.start(at)
-                self._supervisor.send("start", at=at)
+                self._supervisor.send({"kind": "start", "at": at})
 
     def salvage(self) -> None:
         """Log the counts of a run that cannot go on, as far as they can be had."""
         if self._origin is None:
             return
         deadline = time.monotonic() + _COLLECTION_LIMIT
-        self._supervisor.send("abort")
+        self._supervisor.send({"kind": "abort"})
         # ValueError: Ctrl-C can fall between the reading of a message and its keeping.
         with suppress(RunError, TimeoutError, ValueError):
             while True:
@@ -100,26 +104,30 @@ class _Scribe:
             )
         return left
 
-    def _record(self, message: Message) -> None:
-        log, kind = self._job.log, message["kind"]
-        if kind == "event":
+    def _record(self, message: FromInside) -> None:
+        log = self._job.log
+        if message["kind"] == "event":
             log.node_event(message["node"], message["record"])
-        elif kind == "changed":
+        elif message["kind"] == "changed":
             log.changed(message["time"], self._job.changes[message["index"]])
-        elif kind == "began":
+        elif message["kind"] == "began":
             self._origin = message["origin"]
             log.environment(0.0, **message["facts"])
-        elif kind == "stop":
-            log.note(message["time"], "stop")
-        elif kind == "prompt":
+        elif message["kind"] == "stop":
+            log.stop(message["time"])
+        elif message["kind"] == "prompt":
             self._prompting = message["open"]
-        elif kind == "problem":
+        elif message["kind"] == "problem":
             log.problem(message["time"], message["text"])
-        elif kind == "health":
-            log.note(message["time"], "health", **message["figures"])
-        else:
+        elif message["kind"] == "health":
+            log.add(message["record"])
+        elif message["kind"] == "log":
+            LOGGER.debug("%s", message["text"])
+        elif message["kind"] == "channels":
             link = self._job.scenario.links[message["link"]]
             log.channels(message["time"], link, *(ChannelCounts(**c) for c in message["counts"]))
+        else:
+            raise MessageError(f"the message {message['kind']} came in the middle of a run")
 
 
 @contextmanager

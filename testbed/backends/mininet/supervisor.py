@@ -11,21 +11,22 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import asdict
 from itertools import islice
-from typing import Any
 
 from mininet.net import VERSION
 
 from node_agent.host.lateness import Lateness
-from node_agent.host.messages import Messenger
 from testbed.backends.mininet.agents import Agents
 from testbed.backends.mininet.fidelity import checks
 from testbed.backends.mininet.fidelity.frame_audit import audit
+from testbed.backends.mininet.hosts.isolation import Caller
 from testbed.backends.mininet.hosts.processes import PATIENCE
 from testbed.backends.mininet.hosts.prompt import Prompt
 from testbed.backends.mininet.links.capture import Capture, start_captures
 from testbed.backends.mininet.links.live import Links
 from testbed.backends.mininet.supervisor_job import SupervisorJob
 from testbed.errors import RunError
+from testbed.results.records.events import HealthRecord
+from testbed.results.verbose import send_log_to
 from testbed.scenario.model import Change, LinkChange, NodeChange
 
 
@@ -33,12 +34,14 @@ class _Aborted(Exception):
     """The caller wants the counts so far."""
 
 
-def supervise(caller: Messenger, job: SupervisorJob) -> None:
+def supervise(caller: Caller, job: SupervisorJob) -> None:
+    if job.verbose:
+        send_log_to(lambda text: caller.send({"kind": "log", "text": text}))
     _Supervisor(caller, job).run()
 
 
 class _Supervisor:
-    def __init__(self, caller: Messenger, job: SupervisorJob) -> None:
+    def __init__(self, caller: Caller, job: SupervisorJob) -> None:
         scenario = job.scenario
         self._caller = caller
         self._job = job
@@ -78,12 +81,11 @@ class _Supervisor:
         chosen = [self._links.directions[link][0] for link in self._job.pcap]
         self._captures = start_captures(chosen, self._job.folder / "pcap")
         for capture in self._captures:
-            # It says nothing more unless it fails.
-            self._selector.register(capture.child, selectors.EVENT_READ, capture.child.answer)
+            self._selector.register(capture.child, selectors.EVENT_READ, capture.raise_failure)
         self._agents.launch()
         self._origin = self._agents.begin()
         facts = {"shaping": self._links.shaping, "versions": {"mininet": VERSION}}
-        self._caller.send("began", origin=self._origin, facts=facts)
+        self._caller.send({"kind": "began", "origin": self._origin, "facts": facts})
 
     def _serve(self, until: Callable[[], bool] = bool, deadline: float = math.inf) -> bool:
         """Pass messages on until something holds, and say whether it did by the deadline."""
@@ -126,7 +128,7 @@ class _Supervisor:
             self._serve(deadline=due)
             if index is not None:
                 # Stamped before it is made, so that no node notices it before it has happened.
-                self._caller.send("changed", time=self._now(), index=index)
+                self._caller.send({"kind": "changed", "time": self._now(), "index": index})
                 self._apply(self._job.changes[index])
                 for name, ports in self._job.prescriptions.get(index, {}).items():
                     self._agents.prescribe(name, ports)
@@ -156,12 +158,12 @@ class _Supervisor:
 
     def _open_prompt(self) -> None:
         self._prompt = prompt = Prompt(self._links.network.net)
-        self._caller.send("prompt", open=True)
+        self._caller.send({"kind": "prompt", "open": True})
 
         def left() -> None:
             self._selector.unregister(prompt)
             self._prompt = None
-            self._caller.send("prompt", open=False)
+            self._caller.send({"kind": "prompt", "open": False})
 
         self._selector.register(prompt, selectors.EVENT_READ, left)
 
@@ -171,13 +173,13 @@ class _Supervisor:
             self._selector.unregister(capture.child)
         agents, links = self._agents, self._links
         duration = 0.0 if self._start is None else max(0.0, self._now() - self._start)
-        self._caller.send("stop", time=self._now())
-        agents.tell_all("stop")
+        self._caller.send({"kind": "stop", "time": self._now()})
+        agents.tell_all({"kind": "stop"})
         self._await(lambda: agents.sending)
         if complete:
             links.drain()
         links.freeze()
-        agents.tell_all("finish")
+        agents.tell_all({"kind": "finish"})
         self._await(lambda: set(agents.alive))
 
         sockets = {name: totals.ports for name, totals in agents.totals.items()}
@@ -186,8 +188,8 @@ class _Supervisor:
         now = self._now()
         for link, pair in enumerate(links.directions):
             both = [asdict(counts[direction]) for direction in pair]
-            self._caller.send("channels", time=now, link=link, counts=both)
-        self._caller.send("health", time=now, figures=self._health(duration))
+            self._caller.send({"kind": "channels", "time": now, "link": link, "counts": both})
+        self._caller.send({"kind": "health", "record": self._health(now, duration)})
         for capture in self._captures:
             problems += capture.finish()
         self._caller.send_all({"kind": "problem", "time": now, "text": text} for text in problems)
@@ -209,13 +211,15 @@ class _Supervisor:
         yield from islice(slow, 1)
         yield from checks.check_changes(self._change_delays)
 
-    def _health(self, duration: float) -> dict[str, Any]:
+    def _health(self, now: float, duration: float) -> HealthRecord:
         agents = {
             name: {"cpu": round(totals.cpu, 4), **_figures(totals.lateness)}
             for name, totals in self._agents.totals.items()
         }
         wire = self._links.wire.health() if self._links.wire else None
         return {
+            "event": "health",
+            "time": now,
             "duration": round(duration, 3),
             "agents": agents,
             "delay_line": _figures(wire.lateness) if wire else None,

@@ -19,3 +19,4 @@ class SupervisorJob:
     pcap: list[int]
     cli: bool
     prescriptions: Prescriptions
+    verbose: bool

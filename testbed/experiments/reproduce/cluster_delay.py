@@ -12,11 +12,11 @@ from testbed.experiments.reproduce.findings import (
     Unjudged,
     curve,
     gain,
+    given,
     listed,
 )
-from testbed.experiments.reproduce.points import SCHEMES, Point, Runs, grid
+from testbed.experiments.reproduce.points import SCHEMES, Point, PointFigures, Runs, grid
 from testbed.report.series import Panel
-from testbed.results.prediction import Summary
 
 X_LABEL = "Bridges (kbps)"
 _PAPER_NETWORKS = 10
@@ -50,7 +50,9 @@ def _samples(runs: Runs, group: str | None) -> Samples:
                 and all(each[name]["decoded_fraction"] == 1 for each in nodes.values())
             ]
             for scheme in SCHEMES if served else ():
-                delays[scheme].append(fmean(nodes[scheme][name]["mean_delay"] for name in served))
+                delays[scheme].append(
+                    fmean(given(nodes[scheme][name]["mean_delay"]) for name in served)
+                )
         if not delays["inter"]:
             raise Unjudged(f"at {bandwidth} kbps both schemes serve no viewer of a cluster")
         for scheme in SCHEMES:
@@ -111,7 +113,7 @@ def _lower(statement: str, runs: Runs, samples: Samples) -> Claim:
     )
 
 
-def _mixes_on_bridges(summary: Summary) -> bool:
+def _mixes_on_bridges(summary: PointFigures) -> bool:
     group = {name: node["group"] for name, node in summary["nodes"].items()}
     return any(
         "+" in name
@@ -135,7 +137,7 @@ def _unserved(runs: Runs) -> Tabulation:
     def count(scheme: str, bandwidth: int) -> str:
         summaries = runs.where(scheme=scheme, bandwidth=bandwidth).all()
         nodes = [node for summary in summaries for node in summary["nodes"].values()]
-        return f"{sum(node['decoded_fraction'] < 1 for node in nodes)} of {len(nodes)}"
+        return f"{sum(given(node['decoded_fraction']) < 1 for node in nodes)} of {len(nodes)}"
 
     rows = [
         (str(bandwidth), *(count(scheme, bandwidth) for scheme in SCHEMES))

@@ -1,5 +1,6 @@
 """Video on one clustered network, against the bridges' bandwidth."""
 
+from collections.abc import Callable
 from statistics import fmean
 
 from testbed.experiments.reproduce.cluster_delay import X_LABEL
@@ -28,6 +29,7 @@ from testbed.experiments.reproduce.toy_video import (
     psnr,
 )
 from testbed.report.series import Panel
+from testbed.results.records.run import Means
 
 _NETWORK = 1
 """The first of cluster-delay's. Not cluster.yaml's, which was chosen for how inter does on it."""
@@ -46,7 +48,7 @@ def _points(quick: bool) -> list[Point]:
     ]
 
 
-def _in(group: str, measure: Measure) -> Measure:
+def _in(group: str, measure: Callable[[Means], float]) -> Measure:
     return lambda summary: measure(summary["groups"][group])
 
 

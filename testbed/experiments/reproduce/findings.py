@@ -5,10 +5,9 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from testbed.experiments.reproduce.points import Point, Runs
+from testbed.experiments.reproduce.points import Point, PointFigures, Runs
 from testbed.experiments.statistics.means import estimate
 from testbed.report.series import Curve, Panel
-from testbed.results.prediction import Summary
 from testbed.words import plural
 
 # Within a margin, two means over viewers are "the same"; beyond it, one is "better".
@@ -26,7 +25,7 @@ VIEWER_DECIBELS = 1.0
 SLIGHT_POINTS = 2.0
 """The most that is "slight" or "not significant"."""
 
-Measure = Callable[[Summary], float]
+Measure = Callable[[PointFigures], float]
 
 
 class Unjudged(Exception):
@@ -74,6 +73,12 @@ class Experiment:
     judge: Callable[[Runs], Findings]
 
 
+def given(figure: float | None) -> float:
+    if figure is None:
+        raise Unjudged("a run lacks a figure that the claims are about")
+    return figure
+
+
 def average(runs: Runs, measure: Measure, **fields: object) -> float:
     return fmean(map(measure, runs.where(**fields).all()))
 
@@ -87,8 +92,7 @@ def curve(
 ) -> Curve:
     """The mean of each sample, with its confidence interval."""
     estimates = [estimate(sample, most) for sample in samples]
-    y, low, high = ([e[name] if e else None for e in estimates] for name in ("mean", "low", "high"))
-    return Curve(label, y, low, high, colour, dashes)
+    return Curve.of_estimates(label, estimates, colour, dashes)
 
 
 def by_bandwidth(runs: Runs, measure: Measure) -> list[list[float]]:

@@ -5,7 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from testbed.results.prediction import Summary
+from testbed.results.figures import means_of
+from testbed.results.records.events import Generations
+from testbed.results.records.run import AllocationSummary, Means, PlannedLink, RunSummary
 from testbed.scenario.loading import load, parse, shipped
 from testbed.scenario.model import Scenario
 from testbed.topology.cluster import cluster_yaml
@@ -63,10 +65,52 @@ def grid(topology: str, **values: Iterable[Any]) -> list[Point]:
     return [Point(**dict(zip(values, each, strict=True))) for each in combinations]
 
 
-class Runs:
-    """The summaries of some points. A video viewer also has `psnr_by_generation` and `skipped`."""
+class PointViewer(Means):
+    """`psnr_by_generation` is empty, and the counts are 0, where nothing was streamed."""
 
-    def __init__(self, summaries: Mapping[Point, Summary]) -> None:
+    group: str | None
+    starved: bool
+    generations: int
+    skipped: int
+    psnr_by_generation: list[float]
+
+
+class PointFigures(Means):
+    """What claims are judged by, of one run or allocation."""
+
+    scheme: str
+    groups: dict[str, Means]
+    nodes: dict[str, PointViewer]
+    links: Sequence[PlannedLink]
+
+
+def point_figures(
+    summary: RunSummary | AllocationSummary, generations: Mapping[str, Generations]
+) -> PointFigures:
+    nodes: dict[str, PointViewer] = {}
+    for name, node in summary["nodes"].items():
+        due = [entry for entry in generations.get(name, []) if entry]
+        nodes[name] = {
+            **means_of([node]),
+            "group": node["group"],
+            "starved": node["starved"],
+            "generations": len(due),
+            "skipped": sum(entry["outcome"] == "skipped" for entry in due),
+            "psnr_by_generation": [each["psnr_y"] for each in due if each["psnr_y"] is not None],
+        }
+    return {
+        **means_of([summary]),
+        "scheme": summary["scheme"],
+        "groups": {name: means_of([group]) for name, group in summary["groups"].items()},
+        "nodes": nodes,
+        "links": summary["links"],
+    }
+
+
+class Runs:
+    """The figures of some points."""
+
+    def __init__(self, summaries: Mapping[Point, PointFigures]) -> None:
         self._summaries = summaries
 
     def where(self, **fields: object) -> "Runs":
@@ -82,9 +126,9 @@ class Runs:
         """Those that this field of the points takes, in rising order."""
         return sorted({getattr(point, field) for point in self._summaries})
 
-    def all(self) -> list[Summary]:
+    def all(self) -> list[PointFigures]:
         return list(self._summaries.values())
 
-    def one(self, **fields: object) -> Summary:
+    def one(self, **fields: object) -> PointFigures:
         (summary,) = self.where(**fields).all()
         return summary

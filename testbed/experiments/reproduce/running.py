@@ -1,31 +1,36 @@
 """Runs the chosen experiments, judges them, and writes the result folder."""
 
+import contextlib
 import dataclasses
 import functools
+import json
 import platform
 import sys
 from collections.abc import Mapping
 from pathlib import Path
 
+from testbed.backends.choice import backend_name
+from testbed.batch.folder import OURS, PLAN, RUNS, Tables, conduct, write_plan
+from testbed.batch.folder import TABLES as TABLE_FOLDER
 from testbed.batch.running import prepared
 from testbed.batch.trials import Method, Outcome, Trial, software
 from testbed.errors import InputError
-from testbed.experiments.reproduce import storing
 from testbed.experiments.reproduce.cluster_delay import CLUSTER_DELAY
 from testbed.experiments.reproduce.cluster_video import CLUSTER_VIDEO
 from testbed.experiments.reproduce.example import TABLES
 from testbed.experiments.reproduce.findings import Experiment, Findings, Unjudged
 from testbed.experiments.reproduce.n12_psnr import N12_PSNR
-from testbed.experiments.reproduce.points import Point, Runs
+from testbed.experiments.reproduce.points import Point, Runs, point_figures
+from testbed.experiments.reproduce.tables import tables_of
 from testbed.experiments.reproduce.toy_delay import TOY_DELAY
 from testbed.experiments.reproduce.toy_rates import TOY_RATES
 from testbed.experiments.reproduce.toy_video import TOY_VIDEO
-from testbed.report import write_report
-from testbed.results.folder import SUMMARY, hand_over, write_json
-from testbed.results.prediction import FORMAT, Summary
+from testbed.results.folder import SUMMARY, fresh_folder, read_summary
+from testbed.results.records.checking import checked
+from testbed.results.records.experiments import Failure, JudgedExperiment, ReproductionSummary
+from testbed.results.records.run import FORMAT, BackendName
 
 EXPERIMENTS = (TABLES, TOY_DELAY, TOY_RATES, CLUSTER_DELAY, TOY_VIDEO, N12_PSNR, CLUSTER_VIDEO)
-_BACKENDS = {"simulate": "simulator", "run": "mininet"}
 _PAPER = "Bourtsoulatze, Thomos and Frossard, arXiv:1212.5032"
 _CAVEAT = (
     "The networks are reconstructed from the paper's text, and two of the three clips differ. A "
@@ -50,38 +55,67 @@ def reproduce(
     backend: str = "simulate",
     jobs: int | None = None,
     overwrite: bool = False,
-) -> tuple[Summary, Path]:
+) -> tuple[ReproductionSummary, Path]:
     """The summary and its folder. Runs that `out` already holds are not made again."""
     experiments = choose(name)
-    if backend not in _BACKENDS:
+    if backend not in ("simulate", "run"):
         raise InputError(f"--backend is simulate or run, not {backend}")
     points = list(dict.fromkeys(point for each in experiments for point in each.points(quick)))
-    summary = _unfinished(name, quick, backend)
-    with prepared(_trials(points, backend), jobs, scheduler=None) as batch:
-        folder = storing.claim(out, summary, overwrite)
+    unfinished = _unfinished(name, quick, backend_name(backend))
+
+    def describe(done: dict[int, Outcome]) -> tuple[ReproductionSummary, Tables]:
+        if len(done) < len(points):
+            return unfinished, {}
+        outcomes = {point: done[index] for index, point in enumerate(points)}
+        judged = [judge(each, quick, outcomes) for each in experiments]
+        summary: ReproductionSummary = {
+            **unfinished,
+            "complete": not any(each["error"] for each in judged),
+            "conclusion": conclusion(judged),
+            "runs": sum(outcome.status == "ok" for outcome in done.values()),
+            "experiments": judged,
+        }
+        return summary, tables_of(judged, outcomes)
+
+    with prepared(_trials(points, unfinished["backend"]), jobs, scheduler=None) as batch:
+        folder, plan = out or fresh_folder("reproduce"), _plan(unfinished)
+        _add_missing_plan(folder)
         try:
-            done: dict[int, Outcome] = {}
-            batch.run(folder / storing.RUNS, done.__setitem__)
-            outcomes = {point: done[index] for index, point in enumerate(points)}
-            summary |= conclude([judge(each, quick, outcomes) for each in experiments])
-            summary["runs"] = sum(outcome.status == "ok" for outcome in done.values())
-            write_json(folder / SUMMARY, summary)
-            storing.write_tables(folder, summary, outcomes)
-            write_report(folder)
+            summary = conduct(
+                batch,
+                folder,
+                overwrite=overwrite,
+                plan=plan,
+                keep=lambda outcome: outcome,
+                describe=describe,
+                ours=(*OURS, TABLE_FOLDER),
+            )
         except KeyboardInterrupt:
             print(f"Stopped early. To go on, run it again with --out {folder}", file=sys.stderr)
             raise
-        finally:
-            hand_over(folder, storing.OURS)
     return summary, folder
 
 
-def _unfinished(name: str | None, quick: bool, backend: str) -> Summary:
+def _plan(summary: ReproductionSummary) -> list[str]:
+    """It leaves out the runs: they follow from the rest, and stale ones are just made again."""
+    return [f"reproduction of {summary['name']} on {summary['backend']}, quick {summary['quick']}"]
+
+
+def _add_missing_plan(folder: Path) -> None:
+    """The first release wrote no plan for a reproduction, and resumed one by its summary."""
+    if (folder / SUMMARY).is_file() and not (folder / RUNS / PLAN).exists():
+        with contextlib.suppress(InputError):
+            earlier = read_summary(folder)
+            if "kind" in earlier and earlier["kind"] == "reproduction":
+                write_plan(folder, _plan(earlier))
+
+
+def _unfinished(name: str | None, quick: bool, backend: BackendName) -> ReproductionSummary:
     return {
         "format": FORMAT,
         "kind": "reproduction",
         "name": name or "all",
-        "backend": _BACKENDS[backend],
+        "backend": backend,
         "quick": quick,
         "complete": False,
         "paper": _PAPER,
@@ -93,7 +127,7 @@ def _unfinished(name: str | None, quick: bool, backend: str) -> Summary:
     }
 
 
-def _trials(points: list[Point], backend: str) -> list[Trial]:
+def _trials(points: list[Point], backend: BackendName) -> list[Trial]:
     scenario = functools.cache(Point.scenario)
     return [
         Trial(
@@ -105,10 +139,12 @@ def _trials(points: list[Point], backend: str) -> list[Trial]:
     ]
 
 
-def judge(experiment: Experiment, quick: bool, outcomes: Mapping[Point, Outcome]) -> Summary:
+def judge(
+    experiment: Experiment, quick: bool, outcomes: Mapping[Point, Outcome]
+) -> JudgedExperiment:
     """No claim is judged on a part of its runs, or on a run that lost fidelity."""
     own = {point: outcomes[point] for point in experiment.points(quick)}
-    failures = [
+    failures: list[Failure] = [
         {"seed": point.seed, "status": each.status, "error": f"{point}: {each.error}"}
         for point, each in own.items()
         if each.status != "ok"
@@ -118,29 +154,21 @@ def judge(experiment: Experiment, quick: bool, outcomes: Mapping[Point, Outcome]
         error = f"{len(failures)} of its {len(own)} runs failed; the same --out tries them again"
     else:
         try:
-            findings = experiment.judge(Runs({p: _figures(each) for p, each in own.items()}))
+            runs = {p: point_figures(o.summary, o.generations) for p, o in own.items() if o.summary}
+            findings = experiment.judge(Runs(runs))
         except Unjudged as cause:
             error = str(cause)
     facts = {"name": experiment.name, "title": experiment.title, "runs": len(own) - len(failures)}
-    return {**facts, "error": error, "failures": failures, **dataclasses.asdict(findings)}
+    judged = {**facts, "error": error, "failures": failures, **dataclasses.asdict(findings)}
+    # Through JSON, which makes lists of the findings' tuples.
+    return checked(json.loads(json.dumps(judged)), JudgedExperiment)
 
 
-def _figures(outcome: Outcome) -> Summary:
-    assert outcome.summary is not None
-    nodes = dict(outcome.summary["nodes"])
-    for viewer, entries in outcome.generations.items():
-        nodes[viewer] = nodes[viewer] | {
-            "psnr_by_generation": [entry["psnr_y"] for entry in entries if entry],
-            "skipped": sum(entry["outcome"] == "skipped" for entry in entries if entry),
-        }
-    return outcome.summary | {"nodes": nodes}
-
-
-def conclude(experiments: list[Summary]) -> Summary:
+def conclusion(experiments: list[JudgedExperiment]) -> str:
     claims = [claim for each in experiments for claim in each["claims"]]
     held = sum(claim["held"] for claim in claims)
-    conclusion = f"Of the paper's {len(claims)} claims judged here, {held} held"
-    conclusion += f" and {len(claims) - held} did not." if held < len(claims) else "."
+    text = f"Of the paper's {len(claims)} claims judged here, {held} held"
+    text += f" and {len(claims) - held} did not." if held < len(claims) else "."
     if unjudged := [each["name"] for each in experiments if each["error"]]:
-        conclusion += f" Not judged: {', '.join(unjudged)}."
-    return {"complete": not unjudged, "conclusion": conclusion, "experiments": experiments}
+        text += f" Not judged: {', '.join(unjudged)}."
+    return text

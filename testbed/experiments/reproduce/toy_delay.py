@@ -13,10 +13,11 @@ from testbed.experiments.reproduce.findings import (
     by_bandwidth,
     curve,
     gain,
+    given,
     listed,
     repeats,
 )
-from testbed.experiments.reproduce.points import SCHEMES, Point, Runs, grid
+from testbed.experiments.reproduce.points import SCHEMES, Point, PointFigures, Runs, grid
 from testbed.report.series import Panel
 
 SIDES = (30, 40, 50, 60, 70)
@@ -40,11 +41,11 @@ def _points(quick: bool) -> list[Point]:
 def _delay(viewer: str | None = None) -> Measure:
     """A block that timed out has no delay, and leaving it out would flatter the scheme."""
 
-    def measure(summary: dict) -> float:
+    def measure(summary: PointFigures) -> float:
         figures = summary["nodes"][viewer] if viewer else summary
-        if figures["decoded_fraction"] < 1:
+        if given(figures["decoded_fraction"]) < 1:
             raise Unjudged(f"blocks timed out with {summary['scheme']}, so it has no mean delay")
-        return figures["mean_delay"]
+        return given(figures["mean_delay"])
 
     return measure
 
@@ -52,7 +53,10 @@ def _delay(viewer: str | None = None) -> Measure:
 def _judge(runs: Runs) -> Findings:
     distributed = runs.where(centralized=False)
     claims = [*_gains(distributed), *_who_gains(distributed), *_limits(runs)]
-    measures = {"Measured": _delay(), "Predicted": lambda summary: summary["predicted_delay"]}
+    measures = {
+        "Measured": _delay(),
+        "Predicted": lambda summary: given(summary["predicted_delay"]),
+    }
     panels = [_panel(runs, title, measure) for title, measure in measures.items()]
     method = (
         f"toy-delay, with {_BLOCKS} blocks a run and {repeats(len(runs.values('seed')))}. The "

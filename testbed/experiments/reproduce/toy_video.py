@@ -12,12 +12,13 @@ from testbed.experiments.reproduce.findings import (
     average,
     by_bandwidth,
     curve,
+    given,
     listed,
     repeats,
 )
 from testbed.experiments.reproduce.points import SCHEMES, Point, Runs, grid
 from testbed.report.series import Panel
-from testbed.results.prediction import Summary
+from testbed.results.records.run import Means
 
 LOWEST, HIGHEST = 607, 1214
 PLAYBACK_MS = (1200, 1400, 1800, 2200)
@@ -34,12 +35,12 @@ def _points(quick: bool) -> list[Point]:
     return grid("toy", bandwidth=sides, playback_ms=PLAYBACK_MS, seed=range(4))
 
 
-def on_time(figures: Summary) -> float:
-    return 100 * figures["decoded_fraction"]
+def on_time(figures: Means) -> float:
+    return 100 * given(figures["decoded_fraction"])
 
 
-def psnr(figures: Summary) -> float:
-    return figures["psnr_y"]
+def psnr(figures: Means) -> float:
+    return given(figures["psnr_y"])
 
 
 def _judge(runs: Runs) -> Findings:

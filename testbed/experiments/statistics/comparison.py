@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from typing import cast
 
 from testbed.experiments.statistics.equivalence import (
     AGREE,
@@ -11,10 +12,11 @@ from testbed.experiments.statistics.equivalence import (
     compare_delays,
     compare_fractions,
 )
-from testbed.experiments.statistics.means import is_viewer
-from testbed.results.prediction import Summary, mean
+from testbed.experiments.statistics.means import RunFigures, ViewerFigures
+from testbed.results.figures import mean
+from testbed.results.records.experiments import Comparison, Differences, JudgedDifference, JudgedKey
 
-JUDGED = ("mean_delay", "decoded_fraction")
+JUDGED: tuple[JudgedKey, ...] = ("mean_delay", "decoded_fraction")
 
 
 @dataclass(frozen=True)
@@ -26,43 +28,49 @@ class Tolerances:
 
 
 def compare(
-    reference: Sequence[Summary],
-    other: Sequence[Summary],
+    reference: Sequence[RunFigures],
+    other: Sequence[RunFigures],
     tolerances: Tolerances,
-    metrics: Sequence[str] = JUDGED,
-) -> Summary:
-    """Each is a list of runs' summaries. Means are taken over the viewers that `other` has."""
+    metrics: Sequence[JudgedKey] = JUDGED,
+) -> Comparison:
+    """Means are taken over the viewers that `other` has."""
     if not (reference and other):
-        return {"verdict": TOO_FEW, "overall": dict.fromkeys(JUDGED), "groups": {}, "nodes": {}}
-    viewers = {name: node for name, node in other[0]["nodes"].items() if is_viewer(node)}
+        return {"verdict": TOO_FEW, "overall": _nothing(), "groups": {}, "nodes": {}}
+    viewers = other[0]["nodes"]
     groups: dict[str, list[str]] = {}
     for name, node in viewers.items():
         if node["group"] is not None:
             groups.setdefault(node["group"], []).append(name)
 
-    def differences(names: list[str], peers: int = len(groups) + len(viewers)) -> Summary:
-        found: Summary = dict.fromkeys(JUDGED)
+    def differences(names: list[str], peers: int = len(groups) + len(viewers)) -> Differences:
+        found = _nothing()
         # Half of the risk goes to the overall means, and the groups and viewers share the rest.
         figures = 2 * len(metrics) * peers
         for metric in metrics:
             tolerance = getattr(tolerances, metric)
             difference = _difference(reference, other, names, metric, tolerance, figures)
-            found[metric] = difference and asdict(difference)
+            found[metric] = cast(JudgedDifference, asdict(difference)) if difference else None
         return found
 
-    comparison = {
+    comparison: Comparison = {
+        "verdict": TOO_FEW,
         "overall": differences(list(viewers), peers=1),
         "groups": {name: differences(members) for name, members in groups.items()},
         "nodes": {name: differences([name]) for name in viewers},
     }
-    return {"verdict": _verdict(comparison), **comparison}
+    comparison["verdict"] = _verdict(comparison)
+    return comparison
+
+
+def _nothing() -> Differences:
+    return {"mean_delay": None, "decoded_fraction": None}
 
 
 def _difference(
-    reference: Sequence[Summary],
-    other: Sequence[Summary],
+    reference: Sequence[RunFigures],
+    other: Sequence[RunFigures],
     names: list[str],
-    metric: str,
+    metric: JudgedKey,
     tolerance: float,
     figures: int,
 ) -> Difference | None:
@@ -77,27 +85,33 @@ def _difference(
     return compare_fractions(ours, theirs, generations, tolerance, figures)
 
 
-def _by_run(runs: Sequence[Summary], names: list[str], metric: str) -> list[float]:
-    means = (mean(run["nodes"][name][metric] for name in names) for run in runs)
+def _by_run(runs: Sequence[RunFigures], names: list[str], metric: JudgedKey) -> list[float]:
+    means = (mean(node[metric] for node in _among(run, names)) for run in runs)
     return [each for each in means if each is not None]
 
 
-def _generations(runs: Sequence[Summary], names: list[str]) -> int:
+def _among(run: RunFigures, names: list[str]) -> list[ViewerFigures]:
+    return [run["nodes"][name] for name in names if name in run["nodes"]]
+
+
+def _generations(runs: Sequence[RunFigures], names: list[str]) -> int:
     """Viewers may all lose the same generation, so more of them are not more evidence."""
-    return sum(max(run["nodes"][name]["generations"] for name in names) for run in runs)
+    return sum(
+        max((node["generations"] or 0 for node in _among(run, names)), default=0) for run in runs
+    )
 
 
-def judged_figures(comparison: Summary) -> list[tuple[str, str, Summary]]:
+def judged_figures(comparison: Comparison) -> list[tuple[str, JudgedKey, JudgedDifference]]:
     """Every figure that was compared: whose it is, its metric, and the difference."""
     parts = [("all viewers", comparison["overall"])]
     parts += [(f"group {name}", part) for name, part in comparison["groups"].items()]
     parts += comparison["nodes"].items()
-    return [(name, key, part[key]) for name, part in parts for key in JUDGED if part[key]]
+    return [(name, key, each) for name, part in parts for key in JUDGED if (each := part[key])]
 
 
-def _verdict(comparison: Summary) -> str:
+def _verdict(comparison: Comparison) -> str:
     figures = [figure for _, _, figure in judged_figures(comparison)]
     if any(figure["verdict"] == DIFFER for figure in figures):
         return DIFFER
-    overall = {figure["verdict"] for figure in comparison["overall"].values() if figure}
+    overall = {figure["verdict"] for key in JUDGED if (figure := comparison["overall"][key])}
     return AGREE if overall == {AGREE} and not any(f["suspect"] for f in figures) else TOO_FEW

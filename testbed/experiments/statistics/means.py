@@ -4,11 +4,52 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from statistics import fmean, stdev
+from typing import TypedDict
 
-from testbed.results.prediction import Summary
+from testbed.results.figures import figure_of, means_of
+from testbed.results.records.experiments import Aggregate, Estimate, Estimates, Failure
+from testbed.results.records.run import AllocationSummary, Means, RunSummary
 
 CONFIDENCE = 0.95
-METRICS = ("mean_delay", "predicted_delay", "decoded_fraction", "psnr_y")
+
+
+class ViewerFigures(Means):
+    """The counts are None where only rates were allocated."""
+
+    wants: str | None
+    group: str | None
+    generations: int | None
+    decoded: int | None
+
+
+class RunFigures(TypedDict):
+    """All that the statistics need of a run, an allocation, or a run in a user's file."""
+
+    overall: Means
+    groups: dict[str, Means]
+    nodes: dict[str, ViewerFigures]
+    warnings: list[str]
+
+
+def figures_of(summary: RunSummary | AllocationSummary) -> RunFigures:
+    viewers: dict[str, ViewerFigures] = {}
+    for name, node in summary["nodes"].items():
+        due, decoded = (figure_of(node, key) for key in ("generations", "decoded"))
+        # A node may become a viewer only by an event.
+        if node["wants"] is not None or due:
+            viewers[name] = {
+                "wants": node["wants"],
+                "group": node["group"],
+                **means_of([node]),
+                "generations": None if due is None else int(due),
+                "decoded": None if decoded is None else int(decoded),
+            }
+    return {
+        "overall": means_of([summary]),
+        "groups": {name: means_of([group]) for name, group in summary["groups"].items()},
+        "nodes": viewers,
+        "warnings": summary["warnings"],
+    }
 
 
 def t_quantile(probability: float, degrees: float) -> float:
@@ -17,7 +58,7 @@ def t_quantile(probability: float, degrees: float) -> float:
     return float(stdtrit(degrees, probability))
 
 
-def estimate(values: Iterable[float | None], most: float = math.inf) -> Summary | None:
+def estimate(values: Iterable[float | None], most: float = math.inf) -> Estimate | None:
     """Student's interval for the mean of those that exist, kept between 0 and `most`."""
     present = [value for value in values if value is not None]
     if not present:
@@ -29,40 +70,35 @@ def estimate(values: Iterable[float | None], most: float = math.inf) -> Summary 
     return {"mean": mean, "low": max(0.0, mean - half), "high": min(most, mean + half), "n": count}
 
 
-def aggregate(summaries: Sequence[Summary]) -> Summary:
+def aggregate(runs: Sequence[RunFigures], failures: Sequence[Failure] = ()) -> Aggregate:
     """The figures of good runs of one scenario: overall, by group and by viewer."""
-    viewers = {
-        name: {"wants": node["wants"], "group": node["group"]}
-        for summary in summaries
-        for name, node in summary["nodes"].items()
-        if is_viewer(node)
-    }
-    groups = dict.fromkeys(name for summary in summaries for name in summary["groups"])
-    warnings = Counter(text for summary in summaries for text in summary["warnings"])
+    viewers = {name: node for run in runs for name, node in run["nodes"].items()}
+    groups = dict.fromkeys(name for run in runs for name in run["groups"])
+    warnings = Counter(text for run in runs for text in run["warnings"])
     return {
-        "runs": len(summaries),
-        "overall": _metrics(summaries),
-        "groups": {name: _metrics([each["groups"][name] for each in summaries]) for name in groups},
+        "failures": list(failures),
+        "runs": len(runs),
+        "overall": _estimates([run["overall"] for run in runs]),
+        "groups": {name: _estimates([run["groups"][name] for run in runs]) for name in groups},
         "nodes": {
-            name: facts | _metrics([each["nodes"][name] for each in summaries])
-            for name, facts in viewers.items()
+            name: {
+                "wants": node["wants"],
+                "group": node["group"],
+                **_estimates([run["nodes"][name] for run in runs if name in run["nodes"]]),
+            }
+            for name, node in viewers.items()
         },
         "warnings": [
-            text if count == len(summaries) else f"In {count} of {len(summaries)} runs: {text}"
+            text if count == len(runs) else f"In {count} of {len(runs)} runs: {text}"
             for text, count in warnings.items()
         ],
     }
 
 
-def is_viewer(node: Summary) -> bool:
-    """From the start, or after an event."""
-    return node["wants"] is not None or bool(node.get("generations"))
-
-
-def _metrics(runs: Sequence[Summary]) -> Summary:
+def _estimates(runs: Sequence[Means]) -> Estimates:
     return {
-        metric: estimate(
-            (run.get(metric) for run in runs), 1.0 if metric == "decoded_fraction" else math.inf
-        )
-        for metric in METRICS
+        "mean_delay": estimate(run["mean_delay"] for run in runs),
+        "predicted_delay": estimate(run["predicted_delay"] for run in runs),
+        "decoded_fraction": estimate((run["decoded_fraction"] for run in runs), most=1.0),
+        "psnr_y": estimate(run["psnr_y"] for run in runs),
     }

@@ -4,6 +4,7 @@ import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from testbed import words
 from testbed.errors import InputError
 
 MOST_SHOWN = 50
@@ -89,6 +90,5 @@ def suggest(word: str, known: Iterable[str], otherwise: str = "") -> str:
 
 
 def some(names: Iterable[str], most: int = 6) -> str:
-    names = list(names)
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
+    """A fault has one line, so it lists fewer names than a warning does."""
+    return words.some(names, most)

@@ -8,11 +8,11 @@ from dataclasses import astuple
 from select import select
 from typing import Any
 
-from node_agent.host.messages import Messenger
 from node_agent.host.sockets import Ports
 from node_agent.protocol.sizes import ETHERTYPE
 from testbed.backends.mininet.doctor.link_tests import CONTROL_SIZE, FRAME_SIZE, Arrivals, LinkTest
 from testbed.backends.mininet.fidelity.frame_audit import audit
+from testbed.backends.mininet.hosts.isolation import Caller
 from testbed.backends.mininet.hosts.namespaces import inside
 from testbed.backends.mininet.links.live import Links
 from testbed.scenario.model import Link, LinkChange
@@ -24,7 +24,7 @@ _KINDS = ("data", "control", "back")
 
 
 def run_link_tests(
-    _: Messenger, tests: Sequence[LinkTest], seconds: float, seed: int
+    _: Caller, tests: Sequence[LinkTest], seconds: float, seed: int
 ) -> dict[str, Any]:
     pairs = [Link(f"a{i}", f"b{i}", each.forward, each.reverse) for i, each in enumerate(tests)]
     changes = [

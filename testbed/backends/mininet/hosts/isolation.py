@@ -18,23 +18,29 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
-from node_agent.host.messages import Message, Messenger
+from node_agent.host.messenger import Messenger, expected
+from testbed.backends.mininet.hosts.messages import FromInside, Returned, ToInside
 from testbed.backends.mininet.hosts.requirements import search_path, unshare_command
 from testbed.errors import RunError
 
 _NICENESS = -10
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
+Caller = Messenger[ToInside, FromInside]
+"""The isolated function's end of the conversation."""
+
 
 class Inside:
     """The caller's end of the conversation with the isolated function."""
 
     def __init__(self, connection: socket.socket, errors: int) -> None:
-        self._messenger = Messenger(connection.fileno(), connection.fileno())
+        self._messenger = Messenger[FromInside, ToInside](
+            connection.fileno(), connection.fileno(), FromInside
+        )
         self._errors = errors
         self.send = self._messenger.send
 
-    def receive(self, timeout: float | None = None) -> Message:
+    def receive(self, timeout: float | None = None) -> FromInside:
         """The next message; the last is `returned`, with a `value`. Failure is a RunError."""
         try:
             message = self._messenger.receive(timeout)
@@ -86,7 +92,7 @@ def isolated(function: str, *arguments: Any, terminal: bool = False) -> Iterator
 def call_isolated(function: str, *arguments: Any) -> Any:
     """Return the JSON value of `function(messenger, *arguments)`, which sends nothing else."""
     with isolated(function, *arguments) as inside:
-        return inside.receive()["value"]
+        return expected(inside.receive(), Returned)["value"]
 
 
 def explain(error: OSError) -> str:
@@ -132,21 +138,22 @@ def _raise_priority() -> None:
 
 def _main(connection: int, work: int) -> NoReturn:
     os.set_inheritable(connection, False)
-    caller = Messenger(connection, connection)
+    caller = Caller(connection, connection, ToInside)
     _raise_priority()
     try:
         with os.fdopen(work, "rb") as file:
             file.seek(0)
             function, arguments = pickle.load(file)
-        caller.send("returned", value=pkgutil.resolve_name(function)(caller, *arguments))
+        value = pkgutil.resolve_name(function)(caller, *arguments)
+        caller.send({"kind": "returned", "value": value})
     except RunError as error:
-        caller.send("failed", error=str(error))
+        caller.send({"kind": "failed", "error": str(error)})
     except OSError as error:
-        caller.send("failed", error=f"the emulator failed: {explain(error)}")
+        caller.send({"kind": "failed", "error": f"the emulator failed: {explain(error)}"})
     except Exception as error:  # noqa: BLE001 - passed on to the caller
         place = traceback.extract_tb(error.__traceback__)[-1]
         where = f"{place.filename}:{place.lineno}"
-        caller.send("failed", error=f"the emulator failed at {where}: {error!r}")
+        caller.send({"kind": "failed", "error": f"the emulator failed at {where}: {error!r}"})
     # No tidying up: closing sockets one by one takes far longer than the namespace's end.
     os._exit(0)
 

@@ -15,6 +15,7 @@ from node_agent.host.sockets import MTU
 from testbed.backends.mininet.hosts.names import safe_names
 from testbed.backends.mininet.hosts.namespaces import inside, run_batch
 from testbed.errors import RunError
+from testbed.results.verbose import LOGGER
 
 _FILES_A_HOST = 4
 """Two for Mininet's terminal, one for the counters and one for the agent."""
@@ -38,6 +39,9 @@ class Host:
             run_batch("ip", ["link set dev lo up"])
 
     def run(self, program: str, commands: Sequence[str]) -> str:
+        for command in commands:
+            if " show " not in command:  # those only read a setting back
+                LOGGER.debug("%s: %s %s", self.name, program, command)
         with inside(self.pid):
             return run_batch(program, commands)
 

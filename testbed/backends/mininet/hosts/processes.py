@@ -7,23 +7,31 @@ import signal
 import socket
 import sys
 import traceback
-from collections.abc import Callable
-from typing import NoReturn
+from collections.abc import Callable, Mapping
+from types import UnionType
+from typing import Generic, NoReturn, TypeVar
 
-from node_agent.host.messages import Message, Messenger
+from node_agent.host.messages import Ready
+from node_agent.host.messenger import Messenger, expected
+from testbed.backends.mininet.hosts.messages import Ask, FromHelper
 from testbed.errors import RunError
 
 PATIENCE = 30.0
 """Seconds that a child may take to answer."""
 
+_In = TypeVar("_In", bound=Mapping[str, object])
+_Out = TypeVar("_Out", bound=Mapping[str, object])
+_Answer = TypeVar("_Answer")
 
-class ForkedProcess:
+
+class ForkedProcess(Generic[_In, _Out]):
     """Runs `main` with a connection to us as standard input and output, and no other files.
 
-    It starts in the network namespace that we are in. `main` returns the exit status.
+    It starts in the network namespace that we are in. `main` returns the exit status, and `says` is
+    the type of its messages.
     """
 
-    def __init__(self, title: str, main: Callable[[], int], log: int = 2) -> None:
+    def __init__(self, title: str, main: Callable[[], int], says: UnionType, log: int = 2) -> None:
         self.title = title
         self._connection, theirs = socket.socketpair()
         # The child's collector must not close what it takes for our files, nor copy our pages.
@@ -32,12 +40,12 @@ class ForkedProcess:
         if self.pid == 0:
             _become(main, theirs.fileno(), log)
         theirs.close()
-        self.messenger = Messenger(self._connection.fileno(), self._connection.fileno())
+        self.messenger: Messenger[_In, _Out] = Messenger(self.fileno(), self.fileno(), says)
 
     def fileno(self) -> int:
         return self._connection.fileno()
 
-    def answer(self) -> Message:
+    def answer(self, kind: type[_Answer]) -> _Answer:
         """The next message. Raises RunError if the child fails, dies or hangs."""
         try:
             message = self.messenger.receive(PATIENCE)
@@ -47,7 +55,7 @@ class ForkedProcess:
             raise RunError(f"{self.title} has not answered for {PATIENCE:.0f} s") from None
         if message["kind"] == "failed":
             raise RunError(f"{self.title} failed: {message['error']}")
-        return message
+        return expected(message, kind)
 
     def close(self) -> None:
         self._connection.close()
@@ -64,19 +72,23 @@ class ForkedProcess:
         return f"ended with status {status}"
 
 
-def serving(work: Callable[[Messenger], None]) -> Callable[[], int]:
-    """Make a child's `main` of a function that talks to its parent."""
+def start_helper(
+    title: str, work: Callable[[Messenger[Ask, FromHelper]], None]
+) -> ForkedProcess[FromHelper, Ask]:
+    """Run a function that talks to us in a process of its own, and wait until it is ready."""
 
     def main() -> int:
-        parent = Messenger(0, 1)
+        parent = Messenger[Ask, FromHelper](0, 1, Ask)
         try:
             work(parent)
         except OSError as error:
-            parent.send("failed", error=str(error))
+            parent.send({"kind": "failed", "error": str(error)})
             return 1
         return 0
 
-    return main
+    helper = ForkedProcess[FromHelper, Ask](title, main, FromHelper)
+    helper.answer(Ready)
+    return helper
 
 
 def _become(main: Callable[[], int], connection: int, log: int) -> NoReturn:

@@ -8,12 +8,13 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO
 
-from node_agent.host.messages import Messenger
+from node_agent.host.messenger import Messenger
 from node_agent.host.sockets import MTU, open_socket, read_frame, take_overruns
 from node_agent.protocol.sizes import ETHERNET_HEADER
+from testbed.backends.mininet.hosts.messages import Ask, Captured, FromHelper
 from testbed.backends.mininet.hosts.namespaces import inside
 from testbed.backends.mininet.hosts.network import Interface
-from testbed.backends.mininet.hosts.processes import ForkedProcess, serving
+from testbed.backends.mininet.hosts.processes import start_helper
 from testbed.backends.mininet.links.live import LinkDirection
 
 _NANOSECOND_PCAP, _ETHERNET = 0xA1B23C4D, 1
@@ -37,13 +38,16 @@ class Capture:
             )
             for link in links
         }
-        self.child = ForkedProcess("the capture", serving(lambda parent: _record(ends, parent)))
-        self.child.answer()
+        self.child = start_helper("the capture", lambda parent: _record(ends, parent))
+
+    def raise_failure(self) -> None:
+        """Call this when the process speaks unasked, which it does only if it fails."""
+        self.child.answer(Captured)
 
     def finish(self) -> Iterator[str]:
         """Complete the files, and yield a problem for each that lacks frames."""
-        self.child.messenger.send("finish")
-        for name, missed in self.child.answer()["missed"].items():
+        self.child.messenger.send({"kind": "ask"})
+        for name, missed in self.child.answer(Captured)["missed"].items():
             if missed:
                 yield f"the capture could not keep up: {name} lacks {missed} frames"
 
@@ -53,7 +57,9 @@ def start_captures(links: list[LinkDirection], folder: Path) -> list[Capture]:
     return [Capture(links[first : first + _LINKS_A_PROCESS], folder) for first in firsts]
 
 
-def _record(ends: dict[Path, tuple[Interface, Interface]], parent: Messenger) -> None:
+def _record(
+    ends: dict[Path, tuple[Interface, Interface]], parent: Messenger[Ask, FromHelper]
+) -> None:
     selector = selectors.DefaultSelector()
     selector.register(parent, selectors.EVENT_READ)
     with ExitStack() as stack:
@@ -64,14 +70,14 @@ def _record(ends: dict[Path, tuple[Interface, Interface]], parent: Messenger) ->
             taps[path.name] = tap = file, [_listen(each) for each in interfaces]
             for raw in tap[1]:
                 selector.register(raw, selectors.EVENT_READ, tap)
-        parent.send("ready")
+        parent.send({"kind": "ready"})
         while all(ready := [key.data for key, _ in selector.select()]):
             for tap in ready:
                 _write_waiting(*tap)
         for tap in taps.values():
             _write_waiting(*tap)
     missed = {name: sum(map(take_overruns, sockets)) for name, (_, sockets) in taps.items()}
-    parent.send("finished", missed=missed)
+    parent.send({"kind": "captured", "missed": missed})
 
 
 def _listen(interface: Interface) -> socket.socket:

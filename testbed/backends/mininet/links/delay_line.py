@@ -13,12 +13,13 @@ from dataclasses import asdict
 from select import select
 
 from node_agent.host.lateness import Lateness
-from node_agent.host.messages import Messenger
+from node_agent.host.messenger import Messenger
 from node_agent.host.sockets import open_socket, read_frame, take_overruns
 from node_agent.protocol.sizes import ETHERTYPE
+from testbed.backends.mininet.hosts.messages import Ask, FromHelper, LineHealth
 from testbed.backends.mininet.hosts.namespaces import inside
 from testbed.backends.mininet.hosts.network import Host
-from testbed.backends.mininet.hosts.processes import ForkedProcess, serving
+from testbed.backends.mininet.hosts.processes import start_helper
 from testbed.backends.mininet.links.counters import Counters
 from testbed.backends.mininet.links.wire import Lane, LaneCounts, WireHealth, transitions
 from testbed.scenario.model import Channel
@@ -44,9 +45,9 @@ class DelayLine:
         for lane, channel in lanes.items():
             self.set(lane, channel)
         with inside(host.pid):
-            line = serving(lambda parent: _Line(self._shared, seed).run(parent))
-            self._child = ForkedProcess("the delay line", line)
-        self._child.answer()
+            self._child = start_helper(
+                "the delay line", lambda parent: _Line(self._shared, seed).run(parent)
+            )
 
     def set(self, lane: Lane, channel: Channel) -> None:
         shared = self._shared[lane]
@@ -60,8 +61,8 @@ class DelayLine:
         return LaneCounts(entered, lost, entered - lost - released)
 
     def health(self) -> WireHealth:
-        self._child.messenger.send("health")
-        answer = self._child.answer()
+        self._child.messenger.send({"kind": "ask"})
+        answer = self._child.answer(LineHealth)
         return WireHealth(Lateness(**answer["lateness"]), answer["tardy"], answer["overruns"])
 
 
@@ -94,11 +95,11 @@ class _Line:
         self._tardy = 0
         self._overruns = 0
 
-    def run(self, parent: Messenger) -> None:
+    def run(self, parent: Messenger[Ask, FromHelper]) -> None:
         # A link must not wait for its turn behind the hosts that it joins.
         with suppress(PermissionError):
             os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
-        parent.send("ready")
+        parent.send({"kind": "ready"})
         while True:
             wait = max(0.0, self._held[0][0] - time.monotonic()) if self._held else None
             ready = select([self._socket.fileno(), parent.fileno()], (), (), wait)[0]
@@ -109,7 +110,14 @@ class _Line:
                 parent.receive()
                 self._overruns += take_overruns(self._socket)
                 lateness = asdict(self._lateness)
-                parent.send("health", lateness=lateness, tardy=self._tardy, overruns=self._overruns)
+                parent.send(
+                    {
+                        "kind": "line",
+                        "lateness": lateness,
+                        "tardy": self._tardy,
+                        "overruns": self._overruns,
+                    }
+                )
 
     def _take(self) -> None:
         for _ in range(_BATCH):

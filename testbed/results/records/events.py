@@ -1,0 +1,193 @@
+"""The lines of events.jsonl. Each has an `event` that says which it is, and a `time`."""
+
+from collections.abc import Iterable
+from typing import Any, Literal, NotRequired, TypeVar, cast, get_args
+
+from typing_extensions import TypedDict
+
+from testbed.results.records.run import Centralized, RunBackend
+
+
+class _Timed(TypedDict):
+    time: float
+
+
+class _OfNode(_Timed):
+    node: str
+
+
+class NegotiatingRecord(_OfNode):
+    event: Literal["negotiating"]
+    epoch: int
+
+
+class NegotiatedRecord(_OfNode):
+    event: Literal["negotiated"]
+    epoch: int
+    rounds: int
+    settled: bool
+    gap: float
+
+
+class RatesRecord(_OfNode):
+    event: Literal["rates"]
+    inflow: dict[str, dict[str, float]]
+    predicted_delay: float | None
+
+
+class AppliedRecord(_OfNode):
+    event: Literal["applied"]
+    neighbour: str
+
+
+class NoticedRecord(_OfNode):
+    event: Literal["noticed"]
+    neighbour: str
+    change: str
+    value: float | None
+
+
+class MeasuredRecord(_OfNode):
+    event: Literal["measured"]
+    neighbour: str
+    rate: float
+    loss: float
+    reverse_rate: float | None
+    reverse_loss: float
+    round_trip: float
+    queueing: float
+
+
+class DecodedRecord(_OfNode):
+    event: Literal["decoded"]
+    generation: int
+    session: int
+    delay: float
+    digest: str
+
+
+class MissedRecord(_OfNode):
+    event: Literal["missed"]
+    generation: int
+    session: int
+    reason: str
+
+
+class PortTotals(TypedDict):
+    data_sent: int
+    data_received: int
+    innovative: int
+    control_sent: int
+    control_received: int
+    control_bytes: int
+    filler: NotRequired[int]
+    rejected: dict[str, int]
+
+
+class CountedRecord(_OfNode):
+    event: Literal["counted"]
+    ports: dict[str, PortTotals]
+
+
+class ScoredGeneration(TypedDict):
+    """`outcome` is decoded, corrupt, deadline, skipped, no-rate or dead."""
+
+    source: str
+    outcome: str
+    psnr_y: float | None
+    delay: float | None
+    digest: str | None
+
+
+Generations = list[ScoredGeneration | None]
+"""An entry for each generation that fell due. It is None if the viewer wanted nothing then."""
+
+
+class ScoredRecord(_OfNode):
+    event: Literal["scored"]
+    generations: Generations
+
+
+class ChangeRecord(_Timed):
+    """It has a `link` and its `state`, or a `node` and either its `state` or what it `wants`."""
+
+    event: Literal["change"]
+    label: str
+    link: NotRequired[list[str]]
+    node: NotRequired[str]
+    state: NotRequired[str]
+    wants: NotRequired[str | None]
+
+
+class ChannelsRecord(_Timed):
+    event: Literal["channels"]
+    link: list[str]
+    forward: dict[str, int]
+    reverse: dict[str, int]
+
+
+class HealthRecord(_Timed):
+    event: Literal["health"]
+    duration: float
+    agents: dict[str, dict[str, float]]
+    delay_line: dict[str, float] | None
+    latest_change: float
+
+
+class JobRecord(_Timed):
+    event: Literal["job"]
+    backend: RunBackend
+    seed: int
+    centralized: Centralized | None
+
+
+class EnvironmentRecord(_Timed):
+    """`facts` are some keys of the summary's `environment`."""
+
+    event: Literal["environment"]
+    facts: dict[str, Any]
+
+
+class TroubleRecord(_Timed):
+    event: Literal["problem", "failed"]
+    text: str
+
+
+class MilestoneRecord(_Timed):
+    event: Literal["start", "stop", "complete"]
+
+
+NodeRecord = (
+    NegotiatingRecord
+    | NegotiatedRecord
+    | RatesRecord
+    | AppliedRecord
+    | NoticedRecord
+    | MeasuredRecord
+    | DecodedRecord
+    | MissedRecord
+    | CountedRecord
+)
+EventRecord = (
+    NodeRecord
+    | ScoredRecord
+    | ChangeRecord
+    | ChannelsRecord
+    | HealthRecord
+    | JobRecord
+    | EnvironmentRecord
+    | TroubleRecord
+    | MilestoneRecord
+)
+
+_Kind = TypeVar("_Kind", bound=EventRecord)
+
+
+def names_of(kind: type) -> tuple[str, ...]:
+    """The values that `event` has in records of this type."""
+    return get_args(kind.__annotations__["event"])
+
+
+def select(records: Iterable[EventRecord], kind: type[_Kind]) -> list[_Kind]:
+    names = names_of(kind)
+    return cast(list[_Kind], [record for record in records if record["event"] in names])

@@ -1,0 +1,242 @@
+"""The summaries of many runs: of a sweep, a validation and a reproduction."""
+
+from typing import Generic, Literal, TypeVar
+
+from typing_extensions import TypedDict
+
+from testbed.results.records.run import BackendName, Environment, WorkloadKind
+
+JudgedKey = Literal["mean_delay", "decoded_fraction"]
+_Part = TypeVar("_Part")
+
+
+class Estimate(TypedDict):
+    """A mean over `n` runs, and its confidence interval. One run gives no interval."""
+
+    mean: float
+    low: float | None
+    high: float | None
+    n: int
+
+
+class Estimates(TypedDict):
+    """Each figure over repeated runs, or null where no run has it."""
+
+    mean_delay: Estimate | None
+    predicted_delay: Estimate | None
+    decoded_fraction: Estimate | None
+    psnr_y: Estimate | None
+
+
+class ViewerEstimates(Estimates):
+    """The figures of one viewer over repeated runs."""
+
+    wants: str | None
+    group: str | None
+
+
+class Failure(TypedDict):
+    """A run that is left out of every figure."""
+
+    seed: int
+    status: str
+    error: str | None
+
+
+class Aggregate(TypedDict):
+    """The figures of the good runs of one scenario, and a list of the others."""
+
+    failures: list[Failure]
+    runs: int
+    overall: Estimates
+    groups: dict[str, Estimates]
+    nodes: dict[str, ViewerEstimates]
+    warnings: list[str]
+
+
+class Axis(TypedDict):
+    """A varied key. Its values are also given as `numbers` in one `unit`, if they allow it."""
+
+    key: str
+    values: list[str]
+    numbers: list[float] | None
+    unit: str
+
+
+class SweepPoint(Aggregate):
+    """One combination of the varied values."""
+
+    values: dict[str, str]
+    scheme: str
+    workload: WorkloadKind
+
+
+class _Experiment(TypedDict):
+    format: int
+    name: str
+    complete: bool
+    environment: Environment
+
+
+class _Repeated(_Experiment):
+    centralized: bool
+    repeats: int
+    seed: int
+    confidence: float
+
+
+class SweepSummary(_Repeated):
+    """The summary.json of `sweep`."""
+
+    kind: Literal["sweep"]
+    backend: BackendName
+    total: int
+    failed: int
+    axes: list[Axis]
+    points: list[SweepPoint]
+
+
+class Side(Aggregate):
+    """The runs of one backend in a validation, or those of the user's file."""
+
+    label: str
+
+
+class JudgedDifference(TypedDict):
+    """A side's figure less the simulator's. It is relative for a delay."""
+
+    difference: float | None
+    low: float | None
+    high: float | None
+    verdict: str
+    suspect: bool
+
+
+class Differences(TypedDict):
+    """The two figures that a validation judges, or null where neither side has one."""
+
+    mean_delay: JudgedDifference | None
+    decoded_fraction: JudgedDifference | None
+
+
+class ModelGap(TypedDict):
+    """The model's delay, and the fraction by which the simulated one exceeds it."""
+
+    predicted_delay: float | None
+    gap: float | None
+
+
+class Breakdown(TypedDict, Generic[_Part]):
+    """One kind of figure for all viewers, for each group and for each viewer."""
+
+    overall: _Part
+    groups: dict[str, _Part]
+    nodes: dict[str, _Part]
+
+
+class Comparison(TypedDict):
+    """One side against the simulator."""
+
+    verdict: str
+    overall: Differences
+    groups: dict[str, Differences]
+    nodes: dict[str, Differences]
+
+
+class AllowedDifferences(TypedDict):
+    """The tolerances. That of the delay is relative."""
+
+    mean_delay: float
+    decoded_fraction: float
+
+
+class ValidationSummary(_Repeated):
+    """The summary.json of `validate`."""
+
+    kind: Literal["validation"]
+    scheme: str
+    workload: WorkloadKind
+    verdict: str
+    conclusion: str
+    tolerances: AllowedDifferences
+    warnings: list[str]
+    model: Breakdown[ModelGap]
+    sides: dict[str, Side]
+    comparisons: dict[str, Comparison]
+
+
+class JudgedClaim(TypedDict):
+    """A statement of the paper, and whether it held here."""
+
+    statement: str
+    criterion: str
+    held: bool
+    measured: str
+
+
+class StoredCurve(TypedDict):
+    """`low` and `high` bound the confidence band, and are empty if there is none."""
+
+    label: str
+    y: list[float | None]
+    low: list[float | None]
+    high: list[float | None]
+    colour: int
+    dashes: int
+
+
+class StoredPanel(TypedDict):
+    """One pair of axes. An `x` of texts is a set of categories."""
+
+    title: str
+    x_label: str
+    y_label: str
+    x: list[float] | list[str]
+    curves: list[StoredCurve]
+
+
+class StoredPlot(TypedDict):
+    """One figure of a reproduction."""
+
+    name: str
+    caption: str
+    panels: list[StoredPanel]
+
+
+class StoredTable(TypedDict):
+    """One table of a reproduction."""
+
+    name: str
+    caption: str
+    headings: list[str]
+    rows: list[list[str]]
+
+
+class JudgedExperiment(TypedDict):
+    """One of the paper's experiments. With an `error` it has no claims."""
+
+    name: str
+    title: str
+    runs: int
+    error: str | None
+    failures: list[Failure]
+    method: str
+    claims: list[JudgedClaim]
+    plots: list[StoredPlot]
+    tables: list[StoredTable]
+
+
+class ReproductionSummary(_Experiment):
+    """The summary.json of `reproduce`."""
+
+    kind: Literal["reproduction"]
+    backend: BackendName
+    quick: bool
+    paper: str
+    conclusion: str
+    warnings: list[str]
+    runs: int
+    experiments: list[JudgedExperiment]
+
+
+ExperimentSummary = SweepSummary | ValidationSummary | ReproductionSummary

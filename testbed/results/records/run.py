@@ -1,0 +1,159 @@
+"""The summary of one run or simulation, and of `allocate`."""
+
+from typing import Literal, NotRequired, final
+
+from typing_extensions import TypedDict
+
+FORMAT = 1
+
+RunBackend = Literal["simulator", "ns3", "mininet"]
+BackendName = Literal["simulator", "ns3", "mininet", "allocate"]
+WorkloadKind = Literal["video", "blocks"]
+MetricKey = Literal["mean_delay", "predicted_delay", "decoded_fraction", "psnr_y"]
+METRICS: tuple[MetricKey, ...] = ("mean_delay", "predicted_delay", "decoded_fraction", "psnr_y")
+
+
+class Environment(TypedDict):
+    """The software and the machine."""
+
+    versions: dict[str, str]
+    kernel: NotRequired[str]
+    cores: NotRequired[int | None]
+    coding_kernel: NotRequired[str]
+    picture_sizes: NotRequired[dict[str, list[int]]]
+    shaping: NotRequired[str]
+
+
+class Centralized(TypedDict):
+    """The rates are the centralised optimum, to within the fraction `gap`."""
+
+    gap: float
+    reoptimised: NotRequired[int]
+
+
+class FirstNegotiation(TypedDict):
+    """How the negotiation before the workload ended."""
+
+    rounds: int
+    settled: bool
+    gap: float
+
+
+class PredictedMeans(TypedDict):
+    """What the model predicts, in seconds, for a viewer or as a mean over viewers."""
+
+    predicted_delay: float | None
+    exact_delay: NotRequired[float | None]
+
+
+class Means(TypedDict):
+    """The figures of a viewer, or their means over viewers."""
+
+    mean_delay: float | None
+    predicted_delay: float | None
+    decoded_fraction: float | None
+    psnr_y: float | None
+
+
+class PredictedNode(PredictedMeans):
+    """What the rates alone say about a node."""
+
+    wants: str | None
+    group: str | None
+    decodes_from: str | None
+    cut_bound: float | None
+    starved: bool
+    below_bound: bool
+    exact_packets: NotRequired[float | None]
+    predicted_packets: NotRequired[float | None]
+
+
+class MeasuredNode(PredictedNode, Means):
+    """What a node got in a run."""
+
+    generations: int
+    decoded: int
+    corrupt: int
+
+
+# `from` is a keyword, so this one cannot be a class.
+PlannedLink = TypedDict("PlannedLink", {"from": str, "to": str, "rates": dict[str, float]})
+
+
+class FrameCounts(TypedDict):
+    """Where the frames of each direction of a link went."""
+
+    forward: dict[str, int]
+    reverse: dict[str, int]
+
+
+class MeasuredLink(PlannedLink):
+    """A link's first rates, and what crossed it. The counts are null if an end gave none."""
+
+    sent: int | None
+    filler: NotRequired[int | None]
+    lost: int | None
+    received: int | None
+    innovative: int | None
+    control_bytes: int | None
+    frames: FrameCounts | None
+
+
+class Recovery(TypedDict):
+    """One scheduled change: how soon it was dealt with, and what it cost."""
+
+    at: float
+    label: str
+    noticed_after: float | None
+    settled_after: float | None
+    predicted_delay: float | None
+    cut_off: list[str]
+    lost: dict[str, int]
+
+
+class Fidelity(TypedDict):
+    """Whether the run kept to its scenario. If not, its numbers must not be used."""
+
+    ok: bool
+    problems: list[str]
+
+
+class Heading(TypedDict):
+    """What the summary of a run and that of an allocation share."""
+
+    format: int
+    name: str
+    scheme: str
+    centralized: Centralized | None
+    complete: bool
+    environment: Environment
+    negotiation: FirstNegotiation | None
+    warnings: list[str]
+
+
+class AllocationSummary(Heading, PredictedMeans):
+    """What `allocate --json` prints."""
+
+    backend: Literal["allocate"]
+    seed: None
+    solver: str
+    groups: dict[str, PredictedMeans]
+    nodes: dict[str, PredictedNode]
+    links: list[PlannedLink]
+
+
+@final
+class RunSummary(Heading, Means):
+    """The summary.json of `run` and `simulate`."""
+
+    backend: RunBackend
+    seed: int
+    error: str | None
+    workload: WorkloadKind
+    groups: dict[str, Means]
+    control_fraction: float | None
+    rejected_frames: dict[str, int]
+    events: list[Recovery]
+    fidelity: Fidelity
+    nodes: dict[str, MeasuredNode]
+    links: list[MeasuredLink]
