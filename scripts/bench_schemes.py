@@ -1,10 +1,11 @@
 """`adaptive` beside `inter` and `intra`, in simulation, on generated clusters and given scenarios.
 
-    python scripts/bench_schemes.py [delay] [video] [failures] [--also FILE ...]
+    python scripts/bench_schemes.py [delay] [round-trips] [video] [failures] [--also FILE ...]
 
-delay     measured delay of blocks, and the floor: each session with the network to itself
-video     generations on time
-failures  the same while links fail at random
+delay        measured delay of blocks
+round-trips  the same with a round trip of 50 ms, and of 200 ms, on every link
+video        generations on time
+failures     the same while links fail at random
 
 Control frames cross the same links as data, and are paid for. Exits with 1 if a target is missed.
 """
@@ -29,6 +30,7 @@ Case = tuple[Network, str]
 GAIN_TARGET, LOSS_ALLOWED = 0.07, 0.02
 VIDEO = "workload={kind: video, duration: 20 s, playback_delay: 1400 ms}"
 FAILURES_A_RUN = 3
+ROUND_TRIPS = (50, 200)
 
 
 def scenario_of(network: Network, settings: Sequence[str], video: bool = False) -> Scenario:
@@ -74,59 +76,64 @@ def ratio(ours: RunSummary, theirs: RunSummary) -> float:
     return first / second
 
 
-def delay_scenarios(network: Network) -> dict[Case, Scenario]:
-    found = {
+def delay(networks: list[Network], store: Path | None) -> bool:
+    scenarios = {
         (network, scheme): scenario_of(network, [f"scheme={scheme}"])
+        for network in networks
         for scheme in ("inter", "intra", "adaptive")
     }
-    whole = found[network, "adaptive"]
-    for source in {node.wants for node in whole.nodes if node.wants}:
-        idle = [f"nodes.{n.name}.wants=none" for n in whole.nodes if n.wants not in (source, None)]
-        timeout = f"workload.timeout={whole.workload.timetable.period}s"
-        found[network, f"only {source}"] = scenario_of(network, ["scheme=adaptive", timeout, *idle])
-    return found
-
-
-def delay(networks: list[Network], store: Path | None) -> bool:
-    runs = simulate({k: v for each in networks for k, v in delay_scenarios(each).items()}, store)
-    print("network              adaptive s  /inter  /intra  /floor  /bound  control  unserved by")
-    rows, gains, healthy = [], [], True
+    runs = simulate(scenarios, store)
+    print("network              adaptive s  /inter  /intra  control  unserved by")
+    rows, healthy = [], True
     for network in networks:
         ours, inter, intra = (runs[network, each] for each in ("adaptive", "inter", "intra"))
-        nodes = {name: ours["nodes"][name] for name in viewers(ours)}
-        floor = fmean(
-            runs[network, f"only {node['wants']}"]["nodes"][name]["mean_delay"]
-            for name, node in nodes.items()
-        )
-        bound = fmean(node["cut_bound"] for node in nodes.values())
-        mean = ours["mean_delay"]
-        rows.append((ratio(ours, inter), ratio(ours, intra), mean / floor, mean / bound))
-        if served(inter) == viewers(inter):
-            gains.append(1 - rows[-1][0])
+        rows.append((ratio(ours, inter), ratio(ours, intra)))
         healthy &= served(ours) == viewers(ours) and ours["negotiation"]["settled"]
         unserved = [
             f"{s['scheme']} {len(viewers(s) - served(s))}"
             for s in (inter, intra, ours)
             if viewers(s) - served(s)
         ]
-        figures = "".join(f"{each:8.3f}" for each in rows[-1])
+        figures = f"{ours['mean_delay']:10.3f}" + "".join(f"{each:8.3f}" for each in rows[-1])
         control = ours["control_fraction"]
-        print(f"{name_of(network):21}{mean:10.3f}{figures}{control:9.1%}  {', '.join(unserved)}")
+        print(f"{name_of(network):21}{figures}{control:9.1%}  {', '.join(unserved)}")
     print(f"{'mean':31}" + "".join(f"{fmean(column):8.3f}" for column in zip(*rows, strict=True)))
     for scheme in ("inter", "intra"):
         count = sum(not runs[each, scheme]["negotiation"]["settled"] for each in networks)
         print(f"     {scheme} does not settle on {count} of {len(networks)}")
-    gain, worst = fmean(gains or [0]), max(max(row[:2]) for row in rows)
+    gain, count = gain_over_inter(networks, runs)
+    worst = max(map(max, rows))
     return all(
         [
             verdict("adaptive settles, and every viewer decodes every block", healthy),
             verdict(
-                f"{gain:.1%} below inter, on the {len(gains)} networks where it serves everyone",
+                f"{gain:.1%} below inter, on the {count} networks where it serves everyone",
                 gain >= GAIN_TARGET,
             ),
             verdict(f"at worst {worst:.3f} of the better published one", worst <= 1 + LOSS_ALLOWED),
         ]
     )
+
+
+def gain_over_inter(networks: list[Network], runs: dict[Case, RunSummary]) -> tuple[float, int]:
+    """The mean over the networks on which `inter` serves everyone, and how many those are."""
+    pairs = [(runs[network, "adaptive"], runs[network, "inter"]) for network in networks]
+    gains = [1 - ratio(ours, inter) for ours, inter in pairs if served(inter) == viewers(inter)]
+    return fmean(gains or [0]), len(gains)
+
+
+def round_trips(networks: list[Network], store: Path | None) -> bool:
+    """This study has no target: it shows how much of the gain long links leave."""
+    for milliseconds in ROUND_TRIPS:
+        settings = [f"links.*.delay={milliseconds / 2} ms", "workload.timeout=6 s"]
+        scenarios = {
+            (network, scheme): scenario_of(network, [f"scheme={scheme}", *settings])
+            for network in networks
+            for scheme in ("inter", "adaptive")
+        }
+        gain, count = gain_over_inter(networks, simulate(scenarios, store))
+        print(f"     {milliseconds} ms: {gain:.1%} below inter, on {count} networks", flush=True)
+    return True
 
 
 def video(networks: list[Network], store: Path | None, failing: bool = False) -> bool:
@@ -156,6 +163,7 @@ def video(networks: list[Network], store: Path | None, failing: bool = False) ->
 
 STUDIES: dict[str, Callable[[list[Network], Path | None], bool]] = {
     "delay": delay,
+    "round-trips": round_trips,
     "video": video,
     "failures": lambda networks, store: video(networks, store, failing=True),
 }

@@ -42,9 +42,9 @@ class Options:
     save_video: Sequence[str] = ()
     report: bool = True
     clips: bool = True
-    """Without them, video generations hold random bytes and get no picture quality."""
+    """Whether to stream clips. If not, video generations hold random bytes and get no PSNR."""
     status: Callable[[str], None] = lambda text: None
-    """Told what is being done before and after the run."""
+    """This is told what is being done before and after the run."""
     watch: Callable[[EventRecord], None] | None = None
 
 

@@ -43,7 +43,7 @@ def add_flow(program: LinearProgram, types: Sequence[PacketType], upper: Vector)
 
 @lru_cache(maxsize=256)
 def availability(sent: Types, counted: Types) -> Vector:
-    """For each type t of `sent` and session s of t, a line that marks T_{t,s} among `counted`."""
+    """Marks, in a line for each type t of `sent` and session s of t, T_{t,s} among `counted`."""
     pairs = [(each, 1 << session) for each in sent for session in sessions_in(each)]
     within, holding = np.array(pairs, int).reshape(-1, 2).T[:, :, None]
     types = np.array(counted, int)
@@ -52,7 +52,7 @@ def availability(sent: Types, counted: Types) -> Vector:
 
 @lru_cache(maxsize=256)
 def membership(session_count: int, types: Types) -> Vector:
-    """For each session, a line that marks the types that carry it."""
+    """Returns a line for each session, which marks the types that carry it."""
     return (np.array(types, int) >> np.arange(session_count)[:, None] & 1).astype(float)
 
 

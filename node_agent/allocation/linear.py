@@ -8,8 +8,11 @@ Vector = NDArray[np.float64]
 Indexes = NDArray[np.int32]
 
 _TOLERANCE = 1e-8
+"""A row counts as broken from this excess on, in the solver and among lazy rows alike."""
 FEW_ROWS = 32
+"""So few rows cost less to add at once than to test after each solve."""
 _ROWS_AT_ONCE = 16
+"""Adding several broken rows in one go saves solves, and adding all would slow each."""
 _OPTIONS: dict[str, bool | int | float | str] = {
     "output_flag": False,
     "threads": 1,
@@ -59,7 +62,7 @@ class LinearProgram:
         return self._add(coefficients, columns, -np.inf, np.asarray(limits, float))
 
     def add_lazy_rows(self, coefficients: Vector, columns: Indexes, limits: Vector) -> None:
-        """The same for rows of which few ever bind: each joins once a solution breaks it."""
+        """Add rows of which few ever bind. Each joins once a solution breaks it."""
         if len(coefficients) <= FEW_ROWS:
             self.add_rows(coefficients, columns, limits)
         else:

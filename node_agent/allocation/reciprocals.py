@@ -14,8 +14,11 @@ import numpy as np
 from node_agent.allocation.linear import Indexes, LinearProgram, Vector
 
 _CONVERGED = 1e-10
+"""The search ends once its value and its bound differ by less than this fraction."""
 _ZERO = 1e-9
+"""A speed below this is the solver's rounding, and counts as none."""
 _NEWTON_STEPS = 60
+"""Newton's method converges in far fewer. This only ends one that rounding keeps going."""
 
 
 @dataclass(frozen=True)

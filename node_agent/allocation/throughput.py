@@ -13,11 +13,13 @@ from node_agent.allocation.viewer import Viewer
 MIXING_COST = 1e-3
 """What each further session in a packet takes off its worth: enough only to break a tie."""
 _SLACKS = (1e-12, 1e-9, 1e-7, 1e-5, 1e-3)
+"""Rounding can make the optimum itself infeasible, so it is eased by each of these in turn."""
 _SPREADING_STEPS = 30
+"""The most solves that are spent on spreading spare capacity evenly."""
 
 
 def mixed_in(flow: Flow) -> Vector:
-    """For each type, the sessions that it holds beyond the first."""
+    """Counts the sessions that each type holds beyond its first."""
     return np.array([each.bit_count() - 1.0 for each in flow.types])
 
 

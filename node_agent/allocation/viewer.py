@@ -20,6 +20,7 @@ from node_agent.allocation.packet_types import entangled, sessions_in, subtypes
 from node_agent.allocation.problem import PacketType, Rates, Session
 
 _TIE = 1e-7
+"""Speeds closer than this fraction are equal, so that rounding does not break a tie."""
 
 
 class Choice(NamedTuple):

@@ -42,7 +42,7 @@ class Matrix:
         return self._array
 
     def make_identity(self) -> None:
-        """Of a new square matrix."""
+        """Turn a new square matrix into the identity."""
         self._bytes[self._start : self._stop : self._stride + 1] = b"\1" * self._height
 
     def put(self, index: int, row: bytes) -> None:

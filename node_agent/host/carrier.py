@@ -9,6 +9,7 @@ from node_agent.host.netlink import dump, messages, open_netlink
 
 _LINK_GROUP = 1
 _NEW_LINK, _GET_LINK = 16, 18
+"""These and the group above are Linux's RTM_NEWLINK, RTM_GETLINK and RTMGRP_LINK."""
 _LINK = struct.Struct("=BxHiII")
 _LOWER_UP = 0x10000
 

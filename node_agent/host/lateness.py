@@ -8,11 +8,11 @@ GRACE = 0.02
 
 @dataclass
 class Lateness:
-    """Of timers and frames, in seconds."""
+    """How late a loop has handled its timers and frames, in seconds."""
 
     count: int = 0
     total: float = 0.0
-    """Of the `count` waits within `GRACE`, so that one stall does not sway the mean."""
+    """The sum of the `count` waits within `GRACE`. A longer stall would sway the mean."""
     worst: float = 0.0
     behind: float = 0.0
     """Time spent in waits that lasted longer than `GRACE`. Waits that overlap count once."""

@@ -9,6 +9,7 @@ _HEADER = struct.Struct("=IHHII")
 _ATTRIBUTE = struct.Struct("=HH")
 _DUMP_REQUEST = 0x301
 _ERROR, _DONE = 2, 3
+"""These are Linux's NLMSG_ERROR and NLMSG_DONE."""
 
 
 def open_netlink(groups: int = 0) -> socket.socket:

@@ -10,14 +10,18 @@ from typing import Any
 from node_agent.protocol.sizes import ETHERNET_HEADER, ETHERTYPE
 
 MTU = 65535
+"""The most that a veth pair allows, so that any scenario's frames fit."""
 CONTROL_PRIORITY = 0x1_0010
 """A frame with this priority goes straight to the shaper's class 1:10."""
 
 _BUFFER = 32 << 20
+"""A socket's buffer in bytes. The default holds under 100 frames, which a short stall overruns."""
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 32, 33, 35
 _SOL_PACKET, _PACKET_STATISTICS = 263, 6
+"""Python's socket module lacks these numbers of Linux, and the three above."""
 _TIMESPEC = struct.Struct("@ll")
 _STAMP_SPACE = 32
+"""Bytes for the one piece of ancillary data that is asked for: the time of arrival."""
 _REFUSALS = {errno.ENOBUFS: "queue_full", errno.EAGAIN: "buffer_full", errno.ENETDOWN: "link_down"}
 
 Arrival = tuple[float, bytes, str]

@@ -18,7 +18,7 @@ class Notes:
 
 class Allocator(ABC):
     mixing: ClassVar[bool] = True
-    """Passed on as `LocalProblem.mixing`."""
+    """Whether mixed packet types may be asked for. It becomes `LocalProblem.mixing`."""
     listening_rounds: ClassVar[int] = 255
     """After this many rounds a node keeps its picture of its children, so that rates settle."""
 
@@ -32,9 +32,9 @@ class Allocator(ABC):
         """One round's rates. Runs in a worker thread, and must depend on its arguments alone."""
 
     def note_for_parents(self, wants: int | None, from_children: tuple[bytes, ...]) -> bytes:
-        """Made once an epoch, before the first round, from the leaves up."""
+        """Returns what to tell the parents. It is made once an epoch, from the leaves up."""
         return b""
 
     def note_for_children(self, problem: LocalProblem, notes: Notes) -> bytes:
-        """Made after each round. A source's note is empty."""
+        """Returns what to tell the children after each round. A source's note is empty."""
         return b""

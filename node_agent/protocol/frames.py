@@ -15,6 +15,7 @@ TICKS = 10_000
 STOPPED = 255
 """The round counter's infinity."""
 MAX_RATE = 2.0**40
+"""No link comes near this many frames a second, so a higher rate marks a damaged frame."""
 SEQUENCES, COUNTS = 2**16, 2**8
 """Where the numbers of data frames, and of control frames, wrap."""
 LOSS_STEPS = 250

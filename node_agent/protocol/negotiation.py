@@ -26,7 +26,9 @@ from node_agent.protocol.link.state import LinkState
 MIN_ROUNDS, STILL_ROUNDS, MAX_ROUNDS = 3, 3, 20
 """The paper's l_min, l_s and l_max."""
 STILL = 1e-4
+"""A delay that changes by less than this fraction has stood still."""
 REMEMBERED = 64
+"""So many solves are kept, since a network that flaps meets the same problems again."""
 MOST_BELIEVED = 10
 """Times the fastest source's rate. No true R̂ comes near it, and far more upsets the solver."""
 

@@ -25,10 +25,10 @@ class _Generation:
     began: float | None = None
     """Where the skipping rule starts its clock."""
     skipped: bool | None = None
-    """None until the node has had to decide."""
+    """It is None until the node has had to decide."""
     decoded: bool = False
     sampled: bool = True
-    """False if the rates changed while it was on its way."""
+    """Whether its time counts in the mean. It does not if the rates changed on its way."""
 
 
 class Playback:
@@ -116,7 +116,7 @@ class Playback:
         return generation.buffer
 
     def inject(self, number: int, now: float) -> bool:
-        """At a source, in place of having a generation all at once: let its rank grow at U_s,
+        """Let a source's rank in a generation grow at U_s, in place of having it all at once,
         from the first call on. Returns whether more is to come.
         """
         generation, session = self._open.get(number), self._plan.source_of

@@ -26,8 +26,9 @@ Cut = dict[int, float]
 
 _CUT_LINK = struct.Struct("!BIf")
 MAX_CUT_LINKS = 8
+"""A wider cut is passed on as one link of its whole width, which keeps notes short."""
 RETREATS = ((0.25, 0), (0.01, 0), (0.01, 2))
-"""Tried in turn by a viewer that would fall behind: the most of its input that an imagined child
+"""A viewer that would fall behind tries these in turn: the most of its input that an imagined child
 gets, and how many more times its own delay counts."""
 MIXING_GAIN = {"blocks": 0.15, "video": 0.03}
 """What mixing must gain in the model. For one block, serving two sessions in turn beats sharing
@@ -62,7 +63,7 @@ class Adaptive(Scheme):
         return replace(allocation, inflow=inflow)
 
     def _widened(self, problem: LocalProblem, notes: Notes, goodput: float) -> LocalProblem:
-        """With an imagined child for each session wanted below, which has no other parent."""
+        """Add an imagined child, with no other parent, for each session that is wanted below."""
         wanted = sessions_in(self._wanted_below(notes.from_children))
         distant = [Child(goodput, session, {}) for session in wanted]
         return replace(problem, children=(*distant, *problem.children)[:MAX_CHILDREN])
@@ -89,7 +90,7 @@ class Adaptive(Scheme):
         return best is not None and best[0] > timetable.period
 
     def _solve(self, problem: LocalProblem, present: tuple[Rates, ...] | None) -> Allocation:
-        """Without mixing, unless it gains more than serving the sessions in turn will."""
+        """Solve without mixing, unless mixing gains more than serving the sessions in turn will."""
         if any(each.bit_count() > 1 for parent in problem.parents for each in parent.has):
             return solve(problem, present)
         plain = solve(replace(problem, mixing=False), present)

@@ -54,7 +54,7 @@ class Forwarder(ABC):
         return innovative
 
     def arrived(self, port: int, data: Data, innovative: bool, now: float) -> bool:
-        """The same with the frame itself. It is this that the node calls."""
+        """Like `received`, but with the frame itself. It is this method that the node calls."""
         return self.received(port, innovative)
 
     @abstractmethod

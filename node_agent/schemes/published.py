@@ -114,7 +114,7 @@ class PacedForwarder(Forwarder):
         )
 
     def _sustained_sessions(self) -> list[int]:
-        """Those that arrive at a generation a period or faster, so that waiting costs no ground."""
+        """The sessions that arrive at least as fast as they play, so that waiting costs nothing."""
         if self._sustained[0] != self.negotiation.version:
             inflow, sessions = total(self.negotiation.inflow.values()), self.plan.sessions
             delays = [decoding_delay(sessions, each, inflow) for each in range(len(sessions))]

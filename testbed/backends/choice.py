@@ -17,7 +17,7 @@ class Backend:
 
 
 def backend_name(command: str, engine: str = "builtin") -> BackendName:
-    """From `--backend` and `--engine` to the name that all code and results go by."""
+    """Turn `--backend` and `--engine` into the name that all code and results go by."""
     names: dict[str, BackendName] = {
         "simulate": "simulator",
         "run": "mininet",

@@ -24,7 +24,7 @@ class Job:
     scenario: Scenario
     plans: dict[str, NodePlan]
     changes: list[Change]
-    """In order of time."""
+    """The changes are in order of time."""
     seed: int
     log: EventLog
     folder: Path | None
@@ -32,7 +32,7 @@ class Job:
     store: Path | None
     """Where decoded bytes go (see `node_agent.host.event_records.to_record`)."""
     prescriptions: Prescriptions = field(default_factory=dict)
-    """With `--centralized`, what the nodes are told right after a change."""
+    """What the nodes are told right after a change, with `--centralized`."""
 
 
 def bucket_size(rate: float, frame_size: int) -> int:

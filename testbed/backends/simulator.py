@@ -18,6 +18,7 @@ from testbed.results.log import ChannelCounts
 from testbed.scenario.model import Channel, LinkChange, LinkState, Scenario
 
 CONTROL_QUEUE = 1000
+"""It is as long as the emulator's."""
 
 
 def simulate(job: Job, solve_time: Callable[[], float] | None = None) -> None:

@@ -103,7 +103,7 @@ def _outcome(future: Any) -> Outcome:
 
 
 class _Order:
-    """Not a dataclass, which Dask would take apart."""
+    """A trial for a Dask worker. It is not a dataclass, which Dask would take apart."""
 
     def __init__(self, key: str, trial: Trial, suffixes: dict[str, str]) -> None:
         self.key, self.trial, self.suffixes = key, trial, suffixes
@@ -111,7 +111,7 @@ class _Order:
 
 
 def _carry_out(order: _Order, *clips: bytes) -> Outcome:
-    """On a Dask worker. A process of its own lets the trial crash alone, and be cancelled."""
+    """Runs on a Dask worker, in a process that lets the trial crash alone or be cancelled."""
     from distributed import get_worker
 
     tasks = get_worker().state.tasks

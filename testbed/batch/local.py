@@ -14,6 +14,7 @@ from testbed.errors import RunError
 Finished = Callable[[str, Outcome], None]
 
 _HOSTS_A_CORE = 16
+"""About so many agents fit on a core at the paper's rates, and still keep time."""
 
 
 def cores() -> int:

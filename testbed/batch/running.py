@@ -73,7 +73,7 @@ class Batch:
         status: Status | None,
     ) -> None:
         self.names = names
-        """For each trial, a name that stands for all that its result depends on."""
+        """Each trial's name, which stands for all that its result depends on."""
         self._trials = dict(zip(names, trials, strict=True))
         self._jobs, self._client, self._status = jobs, client, status
 
@@ -171,7 +171,7 @@ class _Progress:
             self.say(text)
 
     def _time_left(self) -> float:
-        """From the pace so far on each backend. An emulation lasts at least its workload."""
+        """Guess from the pace so far on each backend. An emulation lasts at least its workload."""
         pace = {name: fmean(gaps) for name, gaps in self._gaps.items()}
         usual = min(pace.values(), default=0.0)
 

@@ -119,7 +119,7 @@ def _carry_out(trial: Trial) -> Outcome:
 
 
 def fingerprint(trial: Trial) -> str:
-    """Equal for two trials only if the result of one can stand for the other."""
+    """A name that two trials share only if the result of one can stand for the other."""
     method, clips = trial.method, trial.clips
     # Where a clip lies and how a value was spelt do not matter; what they hold does.
     sources = tuple(replace(source, video=None) for source in trial.scenario.sources)

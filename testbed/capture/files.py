@@ -13,6 +13,7 @@ from scapy.utils import RawPcapNgReader, RawPcapReader
 from testbed.errors import InputError
 
 _ETHERNET, _PACKET_BLOCK = 1, 6
+"""These are pcap's link type for Ethernet, and pcapng's enhanced packet block."""
 _LONGEST = 262_144  # libpcap's own limit; Scapy would cut records at 65,535 bytes
 _DAMAGE = (Scapy_Exception, EOFError, OSError, ValueError, MemoryError, struct.error, zlib.error)
 

@@ -25,7 +25,7 @@ class Sessions:
 
 
 def find_sessions(capture: Path, warnings: list[str]) -> Sessions:
-    """From the result folder that the capture lies in, itself or in its pcap/."""
+    """Look in the result folder that holds the capture, directly or in its pcap/."""
     folder = capture.resolve().parent
     file = (folder.parent if folder.name == "pcap" else folder) / "scenario.yaml"
     if not file.is_file():

@@ -35,7 +35,10 @@ CentralizedOption = Annotated[
     bool, typer.Option("--centralized", help="Use the optimum for the whole network.")
 ]
 TimeLimitOption = Annotated[
-    float, typer.Option("--time-limit", metavar="SECONDS", help="For the centralised search.")
+    float,
+    typer.Option(
+        "--time-limit", metavar="SECONDS", help="Stop each search of --centralized after this time."
+    ),
 ]
 
 

@@ -13,9 +13,10 @@ if TYPE_CHECKING:
 
 def reproduce(
     experiment: Annotated[
-        str | None, typer.Argument(metavar="[EXPERIMENT]", help="Default: all of them.")
+        str | None,
+        typer.Argument(metavar="[EXPERIMENT]", help="The experiment to run. Default: all of them."),
     ] = None,
-    quick: Annotated[bool, typer.Option("--quick", help="Fewer points and repeats.")] = False,
+    quick: Annotated[bool, typer.Option("--quick", help="Use fewer points and repeats.")] = False,
     backend: Annotated[
         str, typer.Option(metavar="simulate|run", help="`run` emulates in real time, for hours.")
     ] = "simulate",

@@ -32,7 +32,8 @@ def sweep(
         str, typer.Option(metavar="simulate|run|allocate", help="What to do at each point.")
     ] = "simulate",
     engine: Annotated[
-        str, typer.Option(metavar="builtin|ns3", help="For --backend simulate.")
+        str,
+        typer.Option(metavar="builtin|ns3", help="Whose clock and links --backend simulate uses."),
     ] = "builtin",
     overrides: common.SetOption = None,
     seed: common.SeedOption = 0,

@@ -15,7 +15,8 @@ topo = typer.Typer(
 )
 
 FileOption = Annotated[
-    Path | None, typer.Option("--out", metavar="FILE", help="Default: standard output.")
+    Path | None,
+    typer.Option("--out", metavar="FILE", help="Write to this file. Default: standard output."),
 ]
 ReplaceOption = Annotated[bool, typer.Option("--overwrite", help="Replace an existing --out.")]
 VideoOption = Annotated[

@@ -28,7 +28,7 @@ def validate(
         typer.Option(min=1, metavar="N", help="Runs on each side. Default: 5 to 10, by length."),
     ] = None,
     delay_tolerance: Annotated[
-        str, typer.Option(metavar="PERCENT", help="On mean delay, relative.")
+        str, typer.Option(metavar="PERCENT", help="Mean delays agree within this share.")
     ] = "5%",
     on_time_tolerance: Annotated[
         str, typer.Option(metavar="PERCENT", help="On the share of generations on time, in points.")

@@ -17,6 +17,7 @@ from testbed.scenario.parsing.units import SECONDS, is_rate_unit, parse_rate, sp
 from testbed.scenario.saving import dump
 
 MOST_POINTS = 10_000
+"""A larger grid is more likely a slip than a plan, and every point is loaded first."""
 
 Axes = Mapping[str, Sequence[str]]
 
@@ -46,7 +47,7 @@ def parse_axes(options: Sequence[str]) -> dict[str, list[str]]:
 
 
 def _split(text: str) -> list[str]:
-    """At commas, but not those inside brackets or quotes."""
+    """Split at commas, but not at those inside brackets or quotes."""
     values, depth = [""], 0
     for piece in _QUOTED_OR_CHARACTER.findall(text):
         depth += (piece in ("[", "{")) - (piece in ("]", "}"))
@@ -60,7 +61,7 @@ def _split(text: str) -> list[str]:
 def load_points(
     scenario: str | Path, axes: Axes, overrides: Sequence[str], method: Method
 ) -> list[GridPoint]:
-    """In grid order, the last axis fastest. The faults of all points are raised together."""
+    """Load the points, with the last axis fastest. The faults of all are raised together."""
     _check_axes(axes, overrides)
     points, faults = [], dict[str, list[list[str]]]()
     for combination in itertools.product(*axes.values()):
@@ -123,7 +124,7 @@ def _check_effect(axes: Axes, points: list[GridPoint]) -> None:
 
 
 def describe_axis(key: str, values: Sequence[str]) -> Axis:
-    """With `numbers` in one unit, where the values allow it, for plotting to scale."""
+    """The axis gets `numbers` in one unit where its values allow it, for plotting to scale."""
     axis: Axis = {"key": key, "values": list(values), "numbers": None, "unit": ""}
     try:
         quantities = [_quantity(value) for value in values]

@@ -15,6 +15,7 @@ from testbed.results.records.experiments import SweepPoint, SweepSummary
 from testbed.results.records.run import FORMAT
 
 MOST_RUNS = 100_000
+"""The figures of every run are kept in memory."""
 
 
 def sweep(

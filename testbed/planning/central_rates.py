@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from testbed.planning.centralized import Optimum
 
 Prescriptions = dict[int, dict[str, tuple[Port, ...]]]
-"""By the index of a change: the hosts that are told of it, with their links and fixed rates."""
+"""The hosts that are told of each change, by its index, with their links and fixed rates."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def central_plan(
 def _networks(
     scenario: Scenario, changes: Sequence[Change]
 ) -> Iterator[tuple[int, Scenario, list[int], set[str]]]:
-    """After the last change of each instant: its index, the network as it then is, the links that
+    """Yields for each instant the index of its last change, the network as it is, the links that
     work, and the nodes that have just been started again.
     """
     links, wishes = list(scenario.links), {node.name: node.wants for node in scenario.nodes}

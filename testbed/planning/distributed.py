@@ -50,7 +50,7 @@ def negotiate(scenario: Scenario, scheme: type[Scheme] | None = None) -> Negotia
 
 
 def _as_received(message: Offer | Request) -> Offer | Request:
-    """Through the wire format, whose rounding is part of the result."""
+    """Pass the message through the wire format, whose rounding is part of the result."""
     control = parse(pack_control(Control(0, 0, 0, False, False, message), from_parent=True))
     assert isinstance(control, Control)
     assert isinstance(control.message, Offer | Request)

@@ -18,6 +18,7 @@ from testbed.errors import InputError
 MAX_STATES = 20_000_000
 """Counted generously. It admits all seven types of three sessions with blocks of 10."""
 _ROUNDING = 1e-4
+"""Rates cross the wire as 32-bit floats, so their sum may exceed a capacity by a little."""
 
 
 def exact_delay(

@@ -1,4 +1,4 @@
-"""From a scenario to what each node is told."""
+"""Works out from a scenario what each node is told."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path

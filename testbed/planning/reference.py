@@ -36,7 +36,7 @@ class _Receiver:
 
 
 def solve(problem: LocalProblem, present: tuple[Rates, ...] | None = None) -> Allocation:
-    """The same contract as `node_agent.allocation.solver.solve`."""
+    """Solve a node's problem, with the same contract as `node_agent.allocation.solver.solve`."""
     check_limits(problem)
     neighbourhood = Neighbourhood(problem)
     best = Solution((), np.empty(0), 0.0)
@@ -134,7 +134,7 @@ class _Formulation:
         return best
 
     def _subproblem(self, combinations: tuple[PacketType, ...]) -> Solution | None:
-        """None if some node can never decode from its combination."""
+        """Returns None if some node can never decode from its combination."""
         constraints = list(self._constraints)
         flows = [
             self._equivalent_flows(receiver, combination, constraints)

@@ -19,6 +19,7 @@ CONNECT_TIMEOUT = 20.0
 CONNECTION_ERRORS = (paramiko.SSHException, OSError, EOFError)
 
 _MOST_JUMPS = 8
+"""A longer chain of jump hosts is taken for a circle in the SSH config."""
 
 
 @contextlib.contextmanager

@@ -36,6 +36,7 @@ _POLL = 0.05
 _CHUNK = 2**16
 _MARKER = "nc-testbed results follow"
 _INTERRUPTED = 130
+"""A command that Ctrl-C has ended exits with this status."""
 
 
 def run_remote(host: str, scenario: Scenario, arguments: list[str], folder: Path) -> int:

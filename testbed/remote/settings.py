@@ -25,6 +25,7 @@ _ADDRESS = re.compile(
 )
 _KEYWORD = re.compile(r"\s*(\w+)[\s=]+(.*)")
 _DEEPEST_INCLUDE = 16
+"""OpenSSH has the same limit."""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ REPORT = "report.html"
 
 
 def write_report(folder: Path) -> Path:
-    """For a run, a sweep, a validation or a reproduction. Returns the path of the report."""
+    """Write the report of a run, sweep, validation or reproduction, and return its path."""
     summary = read_summary(folder)
     from testbed.report import figures
     from testbed.report.page import render

@@ -82,7 +82,7 @@ def label(text: str, longest: int = _LONGEST_LABEL) -> str:
 
 
 def text_width(texts: Iterable[str], size: float = 9) -> float:
-    """About that of the widest."""
+    """Estimate the width of the widest of these texts."""
 
     def ems(text: str) -> float:
         wide = sum(unicodedata.east_asian_width(c) in "WF" or c in "MWmw" for c in text)
@@ -149,7 +149,7 @@ def canvas(figure: Figure) -> Axes:
 
 
 def replace_file(path: Path, content: bytes) -> None:
-    """In one step, so that a failure leaves the old file whole."""
+    """Replace the file in one step, so that a failure leaves the old file whole."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)

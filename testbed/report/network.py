@@ -64,7 +64,7 @@ def draw_network(scenario: Scenario, summary: RunSummary) -> Figure:
 
 
 def _type_colours(scenario: Scenario, links: list[MeasuredLink]) -> dict[str, str]:
-    """Of every source, and of the mixes that carry most."""
+    """Give a colour to every source, and to the mixes that carry most."""
     colours = {source.name: figures.colour(i) for i, source in enumerate(scenario.sources)}
     carried: defaultdict[str, float] = defaultdict(float)
     for link in links:

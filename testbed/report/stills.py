@@ -32,7 +32,7 @@ class Still:
 
 
 def keep_stills(result: Result, scored: Scored, folder: Path) -> list[Still]:
-    """Those that the folder has, or that the clips can still give."""
+    """Returns the stills that the folder has, or that the clips can still give."""
     stills = []
     for index, (viewer, generation, entry) in enumerate(_moments(result, scored)):
         stem = f"{index + 1}-{file_name(viewer)[:30]}-{generation}"

@@ -9,7 +9,7 @@ Scored = dict[str, Generations]
 
 
 def scored_viewers(result: Result) -> Scored:
-    """None are shown that the summary does not count: a run can be killed between the two."""
+    """Leaves out viewers that the summary does not count: a run can be killed between the two."""
     nodes = result.summary["nodes"]
     return {
         record["node"]: record["generations"]

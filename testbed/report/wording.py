@@ -20,7 +20,7 @@ def number(value: float | None, form: str = ".3f", unit: str = "") -> str:
 
 
 def percent(fraction: float | None) -> str:
-    """Only everything is 100%."""
+    """Write a percentage, without rounding anything less than the whole up to 100%."""
     if fraction is not None and 0.999 < fraction < 1:
         return ">99.9%"
     return number(fraction, ".1%")

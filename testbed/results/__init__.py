@@ -1,1 +1,1 @@
-"""From the event log to the summary, the terminal and the report."""
+"""Turns the event log into a summary, and keeps both in a result folder."""

@@ -143,7 +143,7 @@ def write_whole(path: Path, text: str) -> None:
 
 
 def write_summary(folder: Path, summary: RunSummary, reserve: bool = False) -> None:
-    """With `reserve`, also set aside the space in which a later summary fits on a full disk."""
+    """Write summary.json. With `reserve`, set aside room for a later one on a full disk."""
     spare = folder / RESERVE
     spare.unlink(missing_ok=True)
     write_json(folder / SUMMARY, summary)

@@ -1,4 +1,4 @@
-"""For each scheduled change: how soon it was noticed and dealt with, and what it cost."""
+"""Finds how soon each scheduled change was noticed and dealt with, and what it cost."""
 
 import math
 from bisect import bisect_left

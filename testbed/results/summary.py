@@ -1,4 +1,4 @@
-"""From the event log to summary.json. docs/results.md defines each figure."""
+"""Turns the event log into summary.json. docs/results.md defines each figure."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence

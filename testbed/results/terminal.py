@@ -15,7 +15,7 @@ from testbed.words import some
 
 
 def make_console() -> Console:
-    """Plain and unwrapped where the output is not a terminal."""
+    """A console whose output is plain and unwrapped where it is not a terminal."""
     width = None if sys.stdout.isatty() else 1000
     return Console(markup=False, highlight=False, emoji=False, width=width)
 

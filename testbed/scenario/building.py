@@ -1,4 +1,4 @@
-"""From the sections of a file to a Scenario, with the checks that span several of them."""
+"""Makes a Scenario of a file's sections, with the checks that span several of them."""
 
 import math
 from dataclasses import fields, replace

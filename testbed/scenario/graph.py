@@ -6,6 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 
 Edge = tuple[str, str]
 _DUST = 1e-9
+"""Less spare capacity than this is rounding, and no path."""
 
 
 def _sorter(edges: Iterable[Edge]) -> TopologicalSorter[str]:

@@ -4,7 +4,7 @@ FILE_BYTES = 16 * 2**20
 DATA_FILE_BYTES = 64 * 2**20
 """Traces, tables and graphs to import."""
 VALUES = 200_000
-"""In one YAML file, with its aliases expanded."""
+"""The most values in one YAML file, with its aliases expanded."""
 NESTING = 20
 NODES = 2_000
 LINKS = 5_000
@@ -16,7 +16,7 @@ GENERATIONS = 1_000_000
 CHANGES = 1_000_000
 """Trace steps and random failures in one run."""
 TRACE_STEPS = 400_000
-"""In all the different traces of a scenario, so that it can be saved within FILE_BYTES."""
+"""The most steps in a scenario's different traces, so that it can be saved within FILE_BYTES."""
 RUN_SECONDS = 100 * 3600
 """Frames carry 32-bit time stamps."""
 MIN_RATE = 100.0

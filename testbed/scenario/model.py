@@ -129,7 +129,7 @@ class LinkChange:
     forward: Channel
     reverse: Channel
     label: str
-    """For people: `n4→n7 down`."""
+    """The change in words, such as `n4→n7 down`."""
     traced: bool = False
     """A step of a capacity trace, which results do not list as an event."""
 
@@ -158,7 +158,7 @@ Settings = tuple[tuple[str, float | None], ...]
 
 @dataclass(frozen=True)
 class LinkEvent:
-    """Only what an event changes on a link. `timeline` turns it into a LinkChange."""
+    """Holds only what an event changes on a link. `timeline` turns it into a LinkChange."""
 
     at: float
     link: int

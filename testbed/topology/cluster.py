@@ -18,6 +18,7 @@ from testbed.scenario.saving import Line, to_yaml
 
 PRUNE = 0.4
 SHIFT = 0.2
+"""The paper's chances that a link is pruned, and that it is moved."""
 PAPER_SIZES = (9, 12, 9)
 _PAPER_FRAME = 1500
 

@@ -10,10 +10,12 @@ from testbed.scenario.model import Scenario
 
 _SWEEPS = 8
 _MOST_LINKS_REFINED = 250
+"""Counting crossings takes the square of the links, so larger networks go unrefined."""
 _CLEARANCE = 0.45
-"""In rows. A link that passes nearer than this to a host would seem to end there."""
+"""A link that passes nearer than so many rows to a host would seem to end there."""
 _GRAZE_COST = 4.0
 _SLOPE_COST = 0.05
+"""A link through a host is worse than a crossing, which costs 1. Slope only breaks ties."""
 
 
 def positions(scenario: Scenario) -> dict[str, tuple[float, float]]:

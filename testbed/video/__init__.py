@@ -1,1 +1,1 @@
-"""From a clip to generations, and from generations back to pictures and their quality."""
+"""Turns a clip into generations, and generations back into pictures and their quality."""

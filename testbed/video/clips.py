@@ -21,6 +21,7 @@ SAMPLE_PIXELS = 176 * 144
 FILE_PIXELS = 352 * 288
 
 _HASHED_EVERY_TIME = 8 * 2**20
+"""A file up to this size is hashed faster than its digest is looked up safely."""
 
 
 @dataclass(frozen=True)

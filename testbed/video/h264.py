@@ -14,9 +14,12 @@ BEST_CRF, WORST_CRF = 1.0, 51.0
 """x264's constant rate factor: lower is finer and larger. Zero would change the profile."""
 
 _FULL = 0.96
+"""A generation that is this full is good enough, and ends the search for its quality."""
 _CRF_TO_HALVE = 6.0
+"""x264 makes about half the bytes when its quality setting rises by this much."""
 _TRIES = 8
 _SEI = 6
+"""The type of the H.264 unit in which x264 writes its settings, which no decoder needs."""
 _NAL_START = re.compile(b"\0?\0\0\1")
 
 

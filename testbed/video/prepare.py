@@ -25,6 +25,7 @@ _REVISION = 1
 """Raise this when a change to reading or encoding makes cached files wrong."""
 
 _FIRST_CRF = 20.0
+"""The search for the first generation's quality starts here, near x264's default."""
 
 
 @dataclass(frozen=True)

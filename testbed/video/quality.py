@@ -21,7 +21,7 @@ from testbed.video.pictures import FORMAT, Picture, centred, grey, psnr_y, to_fr
 from testbed.video.prepare import Encoding
 
 Seen = Sequence[tuple[str, bytes | None] | None]
-"""For each generation, the source wanted and the bytes decoded on time; None if none was wanted."""
+"""Each generation's wanted source and the bytes decoded on time, or None if none was wanted."""
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ def probe(source: Source) -> None:
 
 
 def prepare_clips(scenario: Scenario, progress: Progress | None = None) -> dict[str, Encoding]:
-    """As `prepare`, but it tries every source, and gives each fault its file and line."""
+    """Encode every source's clip, and raise all faults together, each with its file and line."""
     if not isinstance(scenario.workload, VideoWorkload):
         return {}
     encodings: dict[str, Encoding] = {}

@@ -32,12 +32,15 @@ HEARTBEAT = 0.3
 SLOWEST_HEARTBEAT = 2.0
 """However slow a link is believed to have become, or nothing could correct that belief."""
 CALLING_TIME = 0.7
+"""Seconds over which the calls to a silent neighbour are spread."""
 FALSE_ALARM = 1e-8
 """The chance that a working link swallows all the calls."""
 MIN_CALLS, MAX_CALLS = 40, 2000
 """The least allows for a loss that has just risen to one half, and is not yet measured."""
 MIN_CALL_GAP = 0.004
+"""Closer calls would flood a link whose loss asks for very many."""
 MIN_RETRY, MAX_RETRY = 0.02, 1.0
+"""Seconds that a repeat waits beyond the round trip, for a busy peer, and at most in all."""
 BACK_OFF_CHANCE = 0.01
 """Repeats slow down once the link's loss would have swallowed them all this rarely."""
 MIN_SPACING = 0.001

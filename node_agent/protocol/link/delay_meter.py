@@ -13,6 +13,7 @@ from node_agent.protocol.link.state import NOISE, Direction
 SPANS, SPAN_TIME = 3, 0.25
 """The window is this many spans. Each lasts at least so long, and ends with a control frame."""
 JITTER_SAMPLES = 24
+"""Frames in one judgement of jitter. Fewer would make their median too unsteady."""
 SLIGHT_JITTER = 0.05
 """More seconds of jitter than this are believed only once a frame has been overtaken."""
 STRAY = 1.0

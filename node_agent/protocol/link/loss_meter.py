@@ -31,7 +31,7 @@ class LossMeter:
         self._original = direction.loss
         self._sent = self._received = 0
         self._gaps: list[tuple[int, int]] = []
-        """For long gaps that came close together, the frames sent and received before each."""
+        """The frames sent and received before each of the long gaps that came close together."""
         self._chunks: deque[int] = deque(maxlen=CHUNKS + 1)
         self._is_rough = False
 

@@ -67,7 +67,7 @@ class RateMeter:
         """How long the newest frame stood at the head of the queue, for each frame's worth."""
         self.changed_at = -CALM
         self.confirmed = True
-        """False while the rate rests on one sample, which a long stall could have made."""
+        """It is false while the rate rests on one sample, which a long stall could have made."""
 
     def observe(self, sent: float, arrived: float, size: float, step: int) -> None:
         """Take a frame that came in order. The link has carried `size` data frames' worth since

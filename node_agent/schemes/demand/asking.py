@@ -45,7 +45,7 @@ class _Parent:
     due: float = math.inf
     overlap: float = 0.5
     supplied: Counter[tuple[int, int]] = field(default_factory=Counter)
-    """Its innovative packets, by generation and session."""
+    """The innovative packets that it has brought, by generation and session."""
 
 
 class Asker:

@@ -6,7 +6,7 @@ from node_agent.protocol.link.state import LinkState
 LULL = 0.15
 """The longest that a child sits on news, as a share of the time between video generations."""
 LONGEST_LULL = 0.15
-"""The same in seconds, whatever the workload."""
+"""The longest lull in seconds, whatever the workload."""
 
 
 def lull(timetable: Timetable) -> float:

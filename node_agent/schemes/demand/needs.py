@@ -18,6 +18,7 @@ _MIXED = struct.Struct("!HH")
 _SESSION = struct.Struct("!eBBB")
 _HAS_MIXED = 1 << 31
 _FULL = 255
+"""A fraction travels in one byte, in which this stands for 1."""
 
 
 class SessionNeed(NamedTuple):

@@ -29,14 +29,14 @@ CAUTION, HURRIED_CAUTION = 0.5, 1.3
 """Standard deviations of loss that are made up for in advance. They send a frame that has three
 chances in ten of being needed, or one in ten."""
 FEEDBACK_BYTES = 150
-"""About what a report takes of a thin reverse direction."""
+"""A report has about this size, which takes time on a thin reverse direction."""
 
 
 class _News(NamedTuple):
     """How many packets of a type would be innovative, counted from the child's last report."""
 
     likely: float
-    """With what the other parents are expected to bring meanwhile."""
+    """The count that allows for what the other parents are expected to bring meanwhile."""
     most: int
     finishes: bool
     """Whether `most` is all that the child lacks."""
@@ -188,7 +188,7 @@ class Supplier:
     def _passes_witness(
         self, packet_type: PacketType, need: GenerationNeed, held: GenerationBuffer
     ) -> bool:
-        """False if the child's witness shows that it has all that the node has of this type."""
+        """Whether the node may have news of this type, as far as the child's witness shows."""
         wanted = [session for session in sessions_in(packet_type) if session in need.sessions]
         if not all(session in need.witness for session in wanted):
             return True

@@ -23,7 +23,7 @@ _PAPER_NETWORKS = 10
 _GROUPS = {"All viewers": None, **{f"Cluster {n}": f"cluster{n}" for n in (1, 2, 3)}}
 
 Samples = dict[str, list[list[float]]]
-"""By scheme and then by bandwidth, the mean delay of each network."""
+"""The mean delay of each network, by scheme and then by bandwidth."""
 
 
 def _points(quick: bool) -> list[Point]:
@@ -36,7 +36,7 @@ def _points(quick: bool) -> list[Point]:
 
 
 def _samples(runs: Runs, group: str | None) -> Samples:
-    """Over the viewers that decoded every block with both schemes, so that like meets like."""
+    """Average over the viewers that decoded every block with both schemes, to be fair to each."""
     samples: Samples = {scheme: [] for scheme in SCHEMES}
     for bandwidth in runs.values("bandwidth"):
         delays: dict[str, list[float]] = {scheme: [] for scheme in SCHEMES}

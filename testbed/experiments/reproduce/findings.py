@@ -12,11 +12,11 @@ from testbed.words import plural
 
 # Within a margin, two means over viewers are "the same"; beyond it, one is "better".
 DELAY = 0.02
-"""As a fraction of the delay."""
+"""The margin of a delay, as a fraction of it."""
 POINTS = 1.0
 """Percentage points, of generations on time or of a node's input bandwidth."""
 DECIBELS = 0.25
-"""About what one point of lost generations costs."""
+"""Losing one percent more of the generations costs about this much."""
 
 # One viewer's figures are noisier than a mean, and one generation in 40 is worth 0.6 dB.
 VIEWER_DELAY = 0.05

@@ -59,7 +59,7 @@ class Point:
 
 
 def grid(topology: str, **values: Iterable[Any]) -> list[Point]:
-    """Both schemes, with every combination of the values given for other fields."""
+    """The points of both schemes, with every combination of the values given for other fields."""
     values = {"topology": [topology], "scheme": SCHEMES, **values}
     combinations = itertools.product(*values.values())
     return [Point(**dict(zip(values, each, strict=True))) for each in combinations]
@@ -123,7 +123,7 @@ class Runs:
         )
 
     def values(self, field: str) -> Sequence[Any]:
-        """Those that this field of the points takes, in rising order."""
+        """The values that this field of the points takes, in rising order."""
         return sorted({getattr(point, field) for point in self._summaries})
 
     def all(self) -> list[PointFigures]:

@@ -16,6 +16,7 @@ AGREE, DIFFER, TOO_FEW = "agree", "differ", "too few runs"
 
 _RISK = 1 - CONFIDENCE
 _SHORTEST_DELAY = 1e-6
+"""A mean delay of zero is taken as this, so that a ratio to it exists."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Difference:
 def compare_delays(
     reference: Sequence[float], other: Sequence[float], tolerance: float, figures: int
 ) -> Difference:
-    """Relative to the reference's mean. Each value is one run's mean."""
+    """The difference is relative to the reference's mean. Each value is one run's mean."""
     scale = max(fmean(reference), _SHORTEST_DELAY)
     difference = (fmean(other) - fmean(reference)) / scale
     if len(reference) < 2:

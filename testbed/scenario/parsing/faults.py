@@ -22,7 +22,7 @@ class Place:
 
 
 class GaveUp(Exception):
-    """Not a ValueError, which validators would take for one more fault."""
+    """There are too many faults. It is no ValueError, which validators would take for one more."""
 
 
 class Faults:

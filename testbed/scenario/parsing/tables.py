@@ -25,6 +25,7 @@ from testbed.scenario.parsing.units import (
 
 _SEPARATORS = "\t;|, "
 _ROWS_TO_JUDGE = 50
+"""The header is looked for, and the separator guessed, in about so many rows at the top."""
 _SPREADSHEET_ERROR = re.compile(r"#[A-ZÄÖÜ/0]+[!?]|#N/?[AVD]")
 _MARKED_NUMBER = re.compile(r"[-+]?([0-9]*)([.,])([0-9]+)(?![0-9.,])")
 

@@ -39,7 +39,7 @@ SECONDS = {
 
 @dataclass(frozen=True)
 class Rate:
-    """In bits or in data frames a second. The frame size is known only once all is read."""
+    """A rate in bits or in data frames a second. The frame size is known only at the end."""
 
     amount: float
     in_frames: bool = False

@@ -14,6 +14,7 @@ from testbed.scenario.parsing.text import read_text
 from testbed.scenario.parsing.units import parse_rate, parse_time, show_rate, show_time
 
 FINEST_STEP = 0.1
+"""Finer steps are averaged, since each one costs an emulation a run of tc."""
 OUTAGE = 1.0
 """A shorter gap in a Mahimahi trace is the space between the packets of a slow link."""
 _MAHIMAHI_PACKET_BITS = 1500 * 8

@@ -11,6 +11,7 @@ import networkx as nx
 from testbed.scenario.graph import Edge, reachable
 
 _MEETING_POINTS_TRIED = 20
+"""Only the most central nodes are tried, which keeps a large network quick."""
 
 
 def orient(graph: nx.Graph, sites: list[str]) -> list[Edge]:

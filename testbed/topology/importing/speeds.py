@@ -12,9 +12,11 @@ from testbed.topology.importing.topology import Site, Span
 USUAL_RATE = 1_214_000.0
 """The faster links of the paper's toy network."""
 KEPT_UP_TO = 10e6
+"""Speeds up to this many bits a second can be emulated, and so are not scaled down."""
 SLOWEST, FASTEST = 0.5, 4.0
 """Scaled rates stay within these multiples of the median: real speeds can span 1 to 10,000."""
 _FIBRE_KM_PER_SECOND = 200_000
+"""Light in glass travels at about two thirds of its speed in a vacuum."""
 _EARTH_RADIUS_KM = 6371
 
 Bundles = Mapping[Edge, list[Span]]

@@ -20,6 +20,7 @@ from testbed.errors import RunError
 from testbed.scenario.model import Channel
 
 _RATE, _LOSS, _DELAY, _SECONDS = 10e6, 0.05, 0.02, 3.0
+"""The test link: fast and long enough to count its losses, and light enough for any machine."""
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from testbed.scenario.model import Channel, LinkState
 FRAME_SIZE = data_frame_size([20, 20, 20], 1500)
 """That of the toy's data frames."""
 CONTROL_SIZE = 100
+"""Bytes in a test's control frame, which is about the size of a real Request."""
 _PERFECT = Channel()
 
 

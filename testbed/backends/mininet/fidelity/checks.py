@@ -14,6 +14,7 @@ from testbed.backends.mininet.links.wire import WireHealth, transitions
 FALSE_ALARMS = 1e-5
 """The most that the chance can be of a healthy run failing the test of loss, on any link."""
 RATE_TOLERANCE = 0.03
+"""The fraction by which a link may miss its rate, since counters are read a little apart."""
 HICCUP = 0.5
 """Seconds that the machine may stall in a run without failing it."""
 LATE_SHARE = 0.02
@@ -21,10 +22,12 @@ LATE_SHARE = 0.02
 REACTION_SHARE = 0.05
 """The most that an agent's mean lateness may be of the time that a generation takes to pass."""
 EXPOSED_SHARE = 0.01
-"""The same where it shows in the results. A generation waits on several agents, and on each of
+"""The share that holds where lateness shows in the results. A generation waits on several
+agents, and on each of
 them more than once, so it is held up by some five to ten times this."""
 
 _ENOUGH_FRAMES = 100
+"""With fewer frames than this, a mean lateness says too little to fail a run."""
 _LIGHTER = "lower the rates, use fewer nodes, or stop other work on this machine"
 _TILTS = [0.001 * 1.25**step for step in range(44)]
 

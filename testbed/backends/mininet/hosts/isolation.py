@@ -24,6 +24,7 @@ from testbed.backends.mininet.hosts.requirements import search_path, unshare_com
 from testbed.errors import RunError
 
 _NICENESS = -10
+"""The emulation goes before the machine's other work, where it is allowed to."""
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 Caller = Messenger[ToInside, FromInside]

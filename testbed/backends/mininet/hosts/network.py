@@ -20,6 +20,7 @@ from testbed.results.verbose import LOGGER
 _FILES_A_HOST = 4
 """Two for Mininet's terminal, one for the counters and one for the agent."""
 _SPARE_FILES = 48
+"""Descriptors for Python itself, the captures and the delay line."""
 
 
 class Host:
@@ -81,7 +82,7 @@ class _Veth(MininetLink):
 
 
 class Network:
-    """Only for use inside `isolation`, whose end is all the cleaning up there is."""
+    """All hosts and their links. Use it only inside `isolation`, whose end cleans it up."""
 
     def __init__(self, names: Sequence[str], *, wire: bool) -> None:
         _allow_files(len(names))

@@ -55,10 +55,10 @@ class ChannelMeter:
     last: CounterReading
     state: LinkState = "up"
     losses: dict[tuple[float, float | None], LossSample] = field(default_factory=dict)
-    """By the loss and the burst length that were set."""
+    """The counts are kept apart by the loss and the burst length that were set."""
     overall: RateSample = field(default_factory=RateSample)
     busy: RateSample = field(default_factory=RateSample)
-    """Over the times at which frames are known to have been waiting."""
+    """This covers only the times at which frames are known to have been waiting."""
     _dropped: ChannelCounts = field(default_factory=ChannelCounts)
     _was_busy: bool = False
     _in_debt_until: float = 0.0

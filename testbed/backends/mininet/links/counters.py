@@ -9,9 +9,11 @@ from testbed.backends.mininet.hosts.network import Host, Interface
 from testbed.errors import RunError
 
 _GET_QDISC = 38
+"""This is Linux's RTM_GETQDISC."""
 _QDISC = struct.Struct("=BxxxiIII")
 _ROOT, _INGRESS = 0xFFFF_FFFF, 0xFFFF_FFF1
 _STATISTICS, _BASIC, _QUEUE = 7, 1, 3
+"""These are Linux's TCA_STATS2, TCA_STATS_BASIC and TCA_STATS_QUEUE."""
 
 
 class QueueCounts(NamedTuple):

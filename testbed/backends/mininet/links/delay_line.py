@@ -25,6 +25,7 @@ from testbed.backends.mininet.links.wire import Lane, LaneCounts, WireHealth, tr
 from testbed.scenario.model import Channel
 
 _BATCH = 16
+"""The most frames that are read in a row before those that are due get their turn."""
 
 
 class _Shared(ctypes.Structure):

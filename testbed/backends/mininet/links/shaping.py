@@ -17,6 +17,7 @@ from testbed.errors import RunError
 from testbed.scenario.model import Channel
 
 CONTROL_QUEUE = 1000
+"""Control frames are small and paced, so their queue is long enough never to fill."""
 UNSHAPED = 100e9
 """The rate that stands for none, so that every channel has the same counters."""
 
