@@ -182,6 +182,15 @@ def test_a_trace_that_falls_to_a_few_packets_a_second_is_a_slow_link(scheme):
     assert soak.decoded_at_the_end(result) == {"v": soak.JUDGED}
 
 
+@every_scheme
+def test_a_link_that_was_too_slow_for_any_generation_is_soon_found_to_be_back(scheme):
+    events = "events=[{at: 1 s, link: [r, v], rate: 2 pps}, {at: 30 s, link: [r, v], rate: 70 pps}]"
+    settings = ["workload.duration=40s", "links.r.v.rate=40pps", "sources.s1.block=6", events]
+    result = simulate(CASES / "rate-drop.yaml", f"scheme={scheme}", *settings)
+    assert result.summary["events"][1]["noticed_after"] < 5
+    assert soak.decoded_at_the_end(result) == {"v": soak.JUDGED}
+
+
 @pytest.mark.parametrize("setting", ["reverse={rate: 24 kbps}", "delay=25ms", "delay=100ms"])
 def test_adaptive_wastes_little_behind_a_thin_or_a_long_link(setting):
     settings = ["workload={duration: 12 s, playback_delay: 2 s}", f"link_defaults.{setting}"]

@@ -51,7 +51,7 @@ class Prober:
         self._fastest = max(self._fastest, forward.rate)
         if forward.restless or self._last_probe > now:
             self.note_probe(now)  # a restless link is measured all the time
-        return wanted_rate >= FULL * forward.rate and now >= self._last_probe + self._every()
+        return wanted_rate >= FULL * forward.rate and now >= self._last_probe + self._intervals(1)
 
     def fits(self, generation: int, decoded: bool, held: int, block: int, now: float) -> bool:
         """Whether a probe that is due should begin with this slot.
@@ -61,7 +61,7 @@ class Prober:
         """
         sent, length = self._sent if generation == self._generation else 0, self.length
         enough = min(length, block // 2)
-        slowed = self._forward.rate < FULL * self._fastest
+        slowed = self._is_slowed()
         streak = self._streak if self._is_in_a_row(now) else 0
         if slowed or min(streak + 1, held - sent) >= enough:
             self._wanted_since = min(self._wanted_since, now)
@@ -71,14 +71,14 @@ class Prober:
 
     def is_forced(self, now: float) -> bool:
         """Whether a probe is so overdue that it may repeat packets, or take their place."""
-        return now >= self._wanted_since + ANYHOW_AFTER * self._every()
+        return now >= self._wanted_since + self._intervals(ANYHOW_AFTER)
 
     def idle_time(self) -> float:
         """When to probe if nothing more is sent."""
         if self._wanted_since == math.inf:
             return math.inf
         rested = self._last_frame + REST + 2 * self._link.round_trip
-        return max(rested, self._last_probe + IDLE_AFTER * self._every())
+        return max(rested, self._last_probe + self._intervals(IDLE_AFTER))
 
     def ends_by(self, time: float, now: float) -> bool:
         return now + (self.length + 1) / self._forward.rate < time
@@ -94,5 +94,9 @@ class Prober:
     def _is_in_a_row(self, now: float) -> bool:
         return FULL * (now - self._last_frame) <= 1 / self._forward.rate + NOISE
 
-    def _every(self) -> float:
-        return max(EVERY, self.length / self._forward.rate)
+    def _is_slowed(self) -> bool:
+        return self._forward.rate < FULL * self._fastest
+
+    def _intervals(self, count: int) -> float:
+        """A link that has been faster is likely to be so again, and waits for no better chance."""
+        return EVERY if self._is_slowed() else count * max(EVERY, self.length / self._forward.rate)
