@@ -8,10 +8,10 @@ from testbed.batch.folder import Row
 from testbed.batch.trials import Outcome
 from testbed.experiments.statistics.means import RunFigures, aggregate, figures_of
 from testbed.results.records.experiments import Aggregate, Failure
-from testbed.results.records.run import METRICS, Environment
+from testbed.results.records.run import DELIVERY, METRICS, Environment
 
 FIGURES = (*METRICS, "generations", "decoded")
-COLUMNS = ("seed", "status", "node", "group", "wants", *FIGURES, "error")
+COLUMNS = ("seed", "status", "node", "group", "wants", *FIGURES, "error", *DELIVERY)
 
 
 @dataclass(frozen=True)
@@ -39,10 +39,11 @@ BriefRuns = dict[int, BriefRun]
 def table_rows(seed: object, run: BriefRun) -> Iterator[Row]:
     """A row of COLUMNS for each viewer, or one with no figures for a run that cannot be used."""
     if run.figures is None:
-        yield [seed, run.status, *[None] * (len(COLUMNS) - 3), run.error]
+        known = {"seed": seed, "status": run.status, "error": run.error}
+        yield [known.get(column) for column in COLUMNS]
         return
     for name, node in run.figures["nodes"].items():
-        yield [seed, "ok", name, node["group"], node["wants"], *map(node.get, FIGURES), None]
+        yield [seed, "ok", name, *map(node.get, COLUMNS[3:])]
 
 
 def good_figures(runs: Iterable[BriefRun]) -> list[RunFigures]:

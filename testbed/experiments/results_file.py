@@ -218,8 +218,8 @@ class _Reader:
 def _as_run(nodes: dict[str, ViewerFigures]) -> RunFigures:
     viewers = list(nodes.values())
     return {
-        "overall": means_of(viewers),
-        "groups": group_means(viewers),
+        "overall": {**means_of(viewers)},
+        "groups": {name: {**means} for name, means in group_means(viewers).items()},
         "nodes": nodes,
         "warnings": [],
     }

@@ -3,9 +3,17 @@
 from rich.console import Console
 from rich.text import Text
 
-from testbed.experiments.statistics.comparison import JUDGED
 from testbed.experiments.statistics.equivalence import AGREE, TOO_FEW
-from testbed.results.figures import OVERALL, places_in, with_interval
+from testbed.results.figures import (
+    NEVER,
+    OVERALL,
+    Whose,
+    estimate_of,
+    is_never,
+    places_in,
+    sweep_shows,
+    with_interval,
+)
 from testbed.results.records.experiments import (
     Estimates,
     Failure,
@@ -19,10 +27,13 @@ from testbed.results.terminal import figure, make_console, print_table
 from testbed.words import plural, some
 
 _COLUMNS: dict[MetricKey, tuple[str, str]] = {
+    "decoded_fraction": ("on time", ".1%"),
+    "latency_p50": ("latency p50 (s)", ".3f"),
+    "latency_p95": ("p95 (s)", ".3f"),
+    "cost": ("cost", ".2f"),
+    "psnr_y": ("Y-PSNR (dB)", ".1f"),
     "mean_delay": ("delay (s)", ".3f"),
     "predicted_delay": ("predicted (s)", ".3f"),
-    "decoded_fraction": ("on time", ".1%"),
-    "psnr_y": ("Y-PSNR (dB)", ".1f"),
 }
 _MOST_LINES = 10
 
@@ -36,7 +47,7 @@ def print_sweep(summary: SweepSummary) -> None:
         title += f", means of {summary['repeats']} runs ± {summary['confidence']:.0%} intervals"
     console.print(Text(title, style="bold"), end="\n\n")
     keys = [axis["key"] for axis in summary["axes"]]
-    metrics = [key for key in _COLUMNS if any(point["overall"][key] for point in points)]
+    metrics = [key for key in _COLUMNS if sweep_shows(summary, key)]
     rows = [
         [
             *point["values"].values(),
@@ -68,12 +79,13 @@ def print_validation(summary: ValidationSummary) -> None:
         runs = [f"{sides[each]['label']} ({sides[each]['runs']} runs)" for each in sides]
         pair = f"{runs[list(sides).index(name)]} against the {runs[0]}"
         console.print(Text(f"{summary['name']}, {summary['scheme']}: {pair}", style="bold"))
-        for metric in JUDGED:
-            _print_comparison(console, summary, name, metric)
-    console.print(
-        f"Intervals are {summary['confidence']:.0%}. The gap is the simulator's delay over the "
-        "model's, and is not judged."
-    )
+        _print_comparison(console, summary, name, "decoded_fraction")
+        _print_latencies(console, summary, name)
+        _print_comparison(console, summary, name, "mean_delay")
+    note = f"Intervals are {summary['confidence']:.0%}. Latency is shown, and not judged."
+    if summary["workload"] == "blocks":
+        note += " Nor is the gap, by which the simulator's delay exceeds the model's."
+    console.print(note)
     _print_lines(console, [f"Warning: {text}" for text in summary["warnings"]], "yellow")
     failures = [_failure(side["label"], f) for side in sides.values() for f in side["failures"]]
     _print_lines(console, failures, "red")
@@ -86,36 +98,58 @@ def _print_comparison(
 ) -> None:
     comparison, side = summary["comparisons"][name], summary["sides"][name]
     is_delay = metric == "mean_delay"
+    has_model = is_delay and summary["workload"] == "blocks"
     if not comparison["overall"][metric]:
         return
     rows = []
     for place in [*places_in([comparison]), OVERALL]:
-        label = {"groups": f"group {place.name}", "overall": "mean of all"}.get(
-            place.level, place.name
-        )
         model, judged = place.within(summary["model"]), place.within(comparison)
         ours, theirs = place.within(summary["sides"]["simulator"]), place.within(side)
         assert model and ours and theirs and judged
         difference = judged[metric]
         rows.append(
             [
-                label,
-                *[figure(model["predicted_delay"]), figure(model["gap"], "+.0%")] * is_delay,
+                _label(place),
+                *[figure(model["predicted_delay"]), figure(model["gap"], "+.0%")] * has_model,
                 _estimate(ours, metric),
                 _estimate(theirs, metric),
                 _difference(difference),
                 _verdict(difference),
             ]
         )
-    first = ["delay (s)", "model", "gap"] if is_delay else ["on time"]
+    first = ["delay (s)" if is_delay else "on time", *["model", "gap"] * has_model]
     unit = "difference (%)" if is_delay else "difference (points)"
     print_table(console, [*first, "simulator", side["label"], unit, "verdict"], rows)
 
 
+def _print_latencies(console: Console, summary: ValidationSummary, name: str) -> None:
+    if name == "file":
+        return  # such a file has no latencies
+    sides = [summary["sides"][each] for each in ("simulator", name)]
+    keys: tuple[MetricKey, ...] = ("latency_p50", "latency_p95")
+    rows = [
+        [
+            _label(place),
+            *(
+                _estimate(each, key) if (each := place.within(side)) else "-"
+                for key in keys
+                for side in sides
+            ),
+        ]
+        for place in [*places_in(sides), OVERALL]
+    ]
+    headings = [f"{side['label']} {key[-3:]}" for key in keys for side in sides]
+    print_table(console, ["latency (s)", *headings], rows)
+
+
+def _label(place: Whose) -> str:
+    return {"groups": f"group {place.name}", "overall": "mean of all"}.get(place.level, place.name)
+
+
 def _estimate(figures: Estimates, metric: MetricKey) -> str:
-    estimate, form = figures[metric], _COLUMNS[metric][1]
+    estimate, form = estimate_of(figures, metric), _COLUMNS[metric][1]
     if estimate is None:
-        return "-"
+        return NEVER if is_never(figures, metric) else "-"
     if estimate["low"] == estimate["high"] or metric == "predicted_delay":
         return format(estimate["mean"], form)
     return with_interval(estimate, form)

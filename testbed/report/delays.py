@@ -26,10 +26,11 @@ _MARKS: dict[str, tuple[str, dict]] = {
 
 def draw_delays(summary: RunSummary, scored: Scored) -> Figure:
     viewers = {name: summary["nodes"][name] for name in scored}
+    blocks = summary["workload"] == "blocks"
     if len(viewers) > _MOST_VIEWERS_NAMED:
-        return _scatter(list(viewers.values()))
-    # Video is timed from a generation's first packet, so the bound on a whole block is no bound.
-    marks = {k: v for k, v in _MARKS.items() if k != "cut_bound" or summary["workload"] == "blocks"}
+        return (_scatter if blocks else _histogram)(list(viewers.values()))
+    # Video is timed from a generation's first packet, of which the model and the bound say nothing.
+    marks = {k: v for k, v in _MARKS.items() if blocks or k == "mean_delay"}
     key = [(Line2D([], [], linestyle="", **look), text) for text, look in marks.values()]
     spread = (Patch(color=figures.tint(COLOURS[0])), "10th to 90th percentile")
     figure, axes = figures.by_name(list(viewers), _HEIGHT, [key[0], spread, *key[1:]])
@@ -54,6 +55,15 @@ def _draw_spreads(axes: Axes, scored: Scored) -> None:
     if spreads:
         places, lows, highs = zip(*spreads, strict=True)
         axes.vlines(places, lows, highs, color=figures.tint(COLOURS[0]), linewidth=9, zorder=1)
+
+
+def _histogram(viewers: list[MeasuredNode]) -> Figure:
+    figure = figures.sheet(5, 3.2, [])
+    axes = figures.place(figure, 0.8, 0.55, 4, 2.5)
+    delays = [node["mean_delay"] for node in viewers if node["mean_delay"] is not None]
+    axes.hist(delays, bins=20, color=COLOURS[0])
+    axes.set(xlabel="Measured mean delay (s)", ylabel="Viewers")
+    return figure
 
 
 def _scatter(viewers: list[MeasuredNode]) -> Figure:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from testbed.report.page import Notice
 from testbed.report.wording import NOTHING, counted, number, percent
-from testbed.results.figures import with_interval
-from testbed.results.records.experiments import Estimate, Failure
+from testbed.results.figures import NEVER, estimate_of, is_never, with_interval
+from testbed.results.records.experiments import Estimates, Failure
 from testbed.results.records.run import MetricKey
 
 _MOST_FAILURES_LISTED = 8
@@ -29,13 +29,18 @@ class Metric:
     def say(self, value: float) -> str:
         return percent(value) if self.unit == "%" else number(value, self.form, self.unit)
 
-    def cell(self, estimate: Estimate | None) -> str:
-        return with_interval(estimate, self.form, self.scale, " ± ") if estimate else NOTHING
+    def cell(self, figures: Estimates | None) -> str:
+        if figures and (estimate := estimate_of(figures, self.key)):
+            return with_interval(estimate, self.form, self.scale, " ± ")
+        return NEVER if figures and is_never(figures, self.key) else NOTHING
 
 
 DELAY = Metric("mean_delay", "measured delay", "s", ".3f")
 PREDICTED = Metric("predicted_delay", "predicted delay", "s", ".3f")
 ON_TIME = Metric("decoded_fraction", "share on time", "%", ".1f", 100)
+LATENCY = Metric("latency_p50", "median latency", "s", ".3f")
+TAIL = Metric("latency_p95", "95th percentile of latency", "s", ".3f")
+COST = Metric("cost", "cost", "bytes a byte", ".2f")
 PSNR = Metric("psnr_y", "Y-PSNR", "dB", ".2f")
 
 

@@ -1,6 +1,7 @@
 """The report of one run or simulation."""
 
 from pathlib import Path
+from typing import Literal
 
 from testbed.report import wording
 from testbed.report.delays import draw_delays
@@ -12,6 +13,7 @@ from testbed.report.stills import draw_stills, keep_stills
 from testbed.report.timeline import draw_outcomes, draw_psnr
 from testbed.report.viewers import Scored, scored_viewers, worst_first
 from testbed.report.wording import counted, number, percent
+from testbed.results.figures import NEVER, latency_words
 from testbed.results.folder import SCENARIO, Result, read_results
 from testbed.results.prediction import central_words
 from testbed.results.records.run import RunSummary
@@ -23,9 +25,9 @@ def run_page(folder: Path) -> Page:
     sections = [Chapter("Network", _network(result, folder))]
     if scored:
         sections += [
-            Chapter("Delay", _delay(summary, scored, folder)),
             Chapter("Timeline", _timeline(result, scored, folder)),
             Chapter("Picture quality", _quality(result, scored, folder)),
+            Chapter("Delay", _delay(summary, scored, folder)),
         ]
     set_up: list[Block] = [
         wording.scenario_listing((folder / SCENARIO).read_text(encoding="utf-8")),
@@ -90,14 +92,23 @@ def _verdicts(summary: RunSummary) -> list[Notice]:
     return [Notice("good", "Fidelity ok.", [f"{how} No decoded byte differed from its source."])]
 
 
+def _latency(summary: RunSummary, quantile: Literal["p50", "p95"]) -> str:
+    words = latency_words(summary, quantile, wording.NOTHING)
+    return words if words in (NEVER, wording.NOTHING) else f"{words}\N{NO-BREAK SPACE}s"
+
+
 def _tiles(summary: RunSummary) -> list[tuple[str, str]]:
     tiles = [
         (percent(summary["decoded_fraction"]), "decoded on time"),
+        (_latency(summary, "p50"), "median latency"),
+        (_latency(summary, "p95"), "95th percentile"),
         (number(summary["psnr_y"], ".1f", "dB"), "mean Y-PSNR"),
-        (number(summary["mean_delay"], unit="s"), "measured delay"),
-        (number(summary["predicted_delay"], unit="s"), "predicted delay"),
-        (percent(summary["control_fraction"]), "control per data byte"),
+        (number(summary.get("cost"), ".2f"), "bytes sent a byte on time"),
     ]
+    if summary["workload"] == "blocks":
+        tiles.append((number(summary["mean_delay"], unit="s"), "mean delay"))
+        tiles.append((number(summary["predicted_delay"], unit="s"), "predicted delay"))
+    tiles.append((percent(summary["control_fraction"]), "control per data byte"))
     return [tile for tile in tiles if tile[0] != wording.NOTHING]
 
 
@@ -116,11 +127,12 @@ def _delay(summary: RunSummary, scored: Scored, folder: Path) -> list[Block]:
         return ["Nothing was decoded, so no delay was measured."]
     caption = (
         "From a block's start, with every buffer empty, until it is decoded. The model leaves "
-        "out the time to fill the path and a relay's wait for rank."
+        "out the time to fill the path and a relay's wait for rank. Predictions are "
+        "for the first rates."
     )
     if summary["workload"] == "video":
         caption = "From a generation's first packet at the viewer until it is decoded."
-    caption += " Only what was decoded on time counts. Predictions are for the first rates."
+    caption += " Only what was decoded on time counts."
     return [save(draw_delays(summary, scored), folder, "delay", caption)]
 
 

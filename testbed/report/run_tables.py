@@ -2,8 +2,8 @@
 
 from testbed.report.page import Cell, Mark, Table
 from testbed.report.wording import NOTHING, number, percent
-from testbed.results.figures import figure_of
-from testbed.results.records.run import Means, MeasuredNode, RunSummary
+from testbed.results.figures import figure_of, latency_words
+from testbed.results.records.run import MeasuredMeans, MeasuredNode, RunSummary
 from testbed.scenario.model import Scenario
 from testbed.words import some
 
@@ -12,22 +12,32 @@ _MOST_ROWS_OPEN = 16
 
 def viewer_table(summary: RunSummary) -> Table:
     video = summary["workload"] == "video"
-    last, form = ("psnr_y", ".1f") if video else ("cut_bound", ".3f")
 
-    def figures(of: Means) -> list[Cell]:
-        delays = number(of["mean_delay"]), number(of["predicted_delay"])
-        return [*delays, number(figure_of(of, last), form) if last in of else ""]
+    def figures(of: MeasuredMeans) -> list[Cell]:
+        cells: list[Cell] = [latency_words(of, "p50", NOTHING), latency_words(of, "p95", NOTHING)]
+        cells += [number(of.get("cost"), ".2f"), number(of["mean_delay"])]
+        if not video:
+            bound = number(figure_of(of, "cut_bound")) if "cut_bound" in of else ""
+            return [*cells, number(of["predicted_delay"]), bound]
+        freezes = of.get("freezes")
+        frozen = (
+            f"{freezes['count']}, {freezes['seconds']:g} s"
+            if freezes and freezes["count"]
+            else NOTHING
+        )
+        return [*cells, frozen, number(of["psnr_y"], ".1f")]
 
     rows = [
         [name, node["wants"] or "relay", _decodes_from(node), _on_time(node), *figures(node)]
         for name, node in summary["nodes"].items()
     ]
-    named: list[tuple[str, Means]] = [*summary["groups"].items(), ("Mean of all", summary)]
+    named: list[tuple[str, MeasuredMeans]] = [*summary["groups"].items(), ("Mean of all", summary)]
     totals: list[list[Cell]] = [
         [name, "", "", percent(means["decoded_fraction"]), *figures(means)] for name, means in named
     ]
-    headings = ["Node", "Wants", "Decodes from", "On time", "Delay (s)", "Predicted (s)"]
-    return Table([*headings, "Y-PSNR (dB)" if video else "Bound (s)"], rows, 3, totals)
+    headings = ["Node", "Wants", "Decodes from", "On time", "Latency p50 (s)", "p95 (s)", "Cost"]
+    last = ["Freezes", "Y-PSNR (dB)"] if video else ["Predicted (s)", "Bound (s)"]
+    return Table([*headings, "Delay (s)", *last], rows, 3, totals)
 
 
 def _decodes_from(node: MeasuredNode) -> Cell:

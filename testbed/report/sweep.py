@@ -7,10 +7,21 @@ from pathlib import Path
 from testbed.report import wording
 from testbed.report.curves import draw_panels
 from testbed.report.figures import save
-from testbed.report.metrics import DELAY, ON_TIME, PREDICTED, PSNR, Metric, fidelity_notices
+from testbed.report.metrics import (
+    COST,
+    DELAY,
+    LATENCY,
+    ON_TIME,
+    PREDICTED,
+    PSNR,
+    TAIL,
+    Metric,
+    fidelity_notices,
+)
 from testbed.report.page import Block, Cell, Chapter, Mark, Notice, Page, Table
 from testbed.report.series import Curve, Panel
 from testbed.report.wording import counted
+from testbed.results.figures import estimate_of, sweep_shows
 from testbed.results.records.experiments import Axis, SweepPoint, SweepSummary
 
 _PANELS_A_FIGURE, _MOST_PANELS = 6, 24
@@ -20,15 +31,14 @@ _MOST_WARNINGS = 6
 
 def sweep_page(folder: Path, summary: SweepSummary) -> Page:
     points = summary["points"]
-    metrics = [
-        metric
-        for metric in (DELAY, PREDICTED, ON_TIME, PSNR)
-        if any(point["overall"][metric.key] for point in points)
-    ]
+    every = (ON_TIME, LATENCY, TAIL, COST, PSNR, DELAY, PREDICTED)
+    metrics = [metric for metric in every if sweep_shows(summary, metric.key)]
     grid, main = _Grid(summary), _main_metric(points, metrics)
     plotted = {
-        "Delay": ("delay", [each for each in metrics if each in (DELAY, PREDICTED)]),
         "Delivery": ("delivery", [each for each in metrics if each in (ON_TIME, PSNR)]),
+        "Latency": ("latency", [each for each in metrics if each in (LATENCY, TAIL)]),
+        "Cost": ("cost", [each for each in metrics if each is COST]),
+        "Delay": ("delay", [each for each in metrics if each in (DELAY, PREDICTED)]),
     }
     sections = [
         Chapter(title, _pictures(folder, name, grid.panels(shown), len(shown), summary))
@@ -87,7 +97,10 @@ class _Grid:
                     for point in self._points
                     if (part | colour).items() <= point["values"].items()
                 }
-                row = [each[metric.key] if (each := found.get(value)) else None for value in values]
+                row = [
+                    estimate_of(each, metric.key) if (each := found.get(value)) else None
+                    for value in values
+                ]
                 curves.append(Curve.of_estimates(_place(colour), row, index, scale=metric.scale))
             title = ", ".join(filter(None, (group, _place(part))))
             panels.append(Panel(title, x_label, metric.heading, x, curves))
@@ -107,7 +120,10 @@ def _pictures(
     folder: Path, name: str, panels: list[Panel], across: int, summary: SweepSummary
 ) -> list[Block]:
     """`across` panels belong side by side."""
-    caption = "Means over the viewers."
+    caption = {
+        "latency": "Quantiles over all generations. A point is missing where one is never.",
+        "cost": "Bytes on all links for each byte that a viewer got on time.",
+    }.get(name, "Means over the viewers.")
     if summary["repeats"] > 1 and summary["backend"] != "allocate":
         caption += f" Shading is the {summary['confidence']:.0%} confidence interval over the runs."
     if any(panel.y_label == DELAY.heading for panel in panels):
@@ -123,10 +139,10 @@ def _pictures(
 
 def _main_metric(points: list[SweepPoint], metrics: list[Metric]) -> Metric | None:
     """Delay says little about video, or where blocks were lost."""
-    shares = [point["overall"][ON_TIME.key] for point in points]
+    shares = [point["overall"]["decoded_fraction"] for point in points]
     if any(share and share["mean"] < 1 for share in shares):
         return ON_TIME
-    return PSNR if PSNR in metrics else next(iter(metrics), None)
+    return next((each for each in (PSNR, DELAY, PREDICTED) if each in metrics), None)
 
 
 def _sentence(points: list[SweepPoint], metric: Metric | None) -> str:
@@ -135,7 +151,7 @@ def _sentence(points: list[SweepPoint], metric: Metric | None) -> str:
     means = [
         (estimate["mean"], _place(point["values"]))
         for point in points
-        if (estimate := point["overall"][metric.key])
+        if (estimate := estimate_of(point["overall"], metric.key))
     ]
     (low, at_low), (high, at_high) = min(means), max(means)
     start = f"Over {counted(len(means), 'point')}, the mean {metric.name}"
@@ -176,7 +192,7 @@ def _point_table(summary: SweepSummary, metrics: list[Metric]) -> Table:
         [
             *(point["values"][key] for key in keys),
             runs(point),
-            *(metric.cell(point["overall"][metric.key]) for metric in metrics),
+            *(metric.cell(point["overall"]) for metric in metrics),
         ]
         for point in summary["points"]
     ]

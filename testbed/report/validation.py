@@ -11,11 +11,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from testbed.report import figures, wording
-from testbed.report.metrics import DELAY, ON_TIME, Metric, fidelity_notices
+from testbed.report.metrics import DELAY, LATENCY, ON_TIME, TAIL, Metric, fidelity_notices
 from testbed.report.page import Block, Cell, Chapter, Mark, Notice, Page, Table, Tone
 from testbed.report.series import Curve, Values
 from testbed.report.wording import NOTHING, counted, number
-from testbed.results.figures import OVERALL, Whose, places_in
+from testbed.results.figures import OVERALL, Whose, estimate_of, places_in
 from testbed.results.folder import SCENARIO
 from testbed.results.records.experiments import (
     Aggregate,
@@ -49,8 +49,9 @@ def validation_page(folder: Path, summary: ValidationSummary) -> Page:
     if (folder / SCENARIO).is_file():
         set_up.insert(0, wording.scenario_listing((folder / SCENARIO).read_text(encoding="utf-8")))
     sections = [
-        Chapter("Delay", _blocks(folder, summary, DELAY, "delay")),
         Chapter("On time", _blocks(folder, summary, ON_TIME, "on-time")),
+        Chapter("Latency", _latency_table(summary)),
+        Chapter("Delay", _blocks(folder, summary, DELAY, "delay")),
         Chapter("Set-up", set_up),
     ]
     facts = ["validation", f"scheme {summary['scheme']}"]
@@ -59,13 +60,32 @@ def validation_page(folder: Path, summary: ValidationSummary) -> Page:
     return Page(summary["name"], facts, summary["conclusion"], notices, sections)
 
 
+def _latency_table(summary: ValidationSummary) -> list[Block]:
+    sides = [side for side in summary["sides"].values() if LATENCY.key in side["overall"]]
+    if not sides:
+        return []
+    columns = [(metric, side) for metric in (LATENCY, TAIL) for side in sides]
+    rows: list[list[Cell]] = [
+        [_name(row), *(metric.cell(row.within(side)) for metric, side in columns)]
+        for row in [*places_in(sides), OVERALL]
+    ]
+    headings = [f"{side['label']}, {metric.key[-3:]} (s)" for metric, side in columns]
+    table = Table(["Viewer", *headings], rows[:-1], totals=rows[-1:])
+    return ["Latency counts a lost generation as never. It is shown, and not judged.", table]
+
+
+def _has_model(summary: ValidationSummary, metric: Metric) -> bool:
+    """The model predicts a block's delay, and not that of a generation in a stream."""
+    return metric is DELAY and summary["workload"] == "blocks"
+
+
 def _judged(metric: Metric) -> JudgedKey:
     return "mean_delay" if metric is DELAY else "decoded_fraction"
 
 
 def _estimate(side: Aggregate, row: Whose, metric: Metric) -> Estimate | None:
     figures = row.within(side)
-    return figures[metric.key] if figures else None
+    return estimate_of(figures, metric.key) if figures else None
 
 
 def _difference(comparison: Comparison, row: Whose, metric: Metric) -> JudgedDifference | None:
@@ -89,7 +109,7 @@ def _blocks(folder: Path, summary: ValidationSummary, metric: Metric, name: str)
         return []
     drawn = rows if len(rows) <= _MOST_ROWS_DRAWN else [row for row in rows if row.level != "nodes"]
     interval = f"Bars are {summary['confidence']:.0%} confidence intervals over the runs."
-    caption = interval + " The model is shown, and never judged." * (metric is DELAY)
+    caption = interval + " The model is shown, and never judged." * _has_model(summary, metric)
     blocks: list[Block] = [figures.save(_draw_sides(summary, metric, drawn), folder, name, caption)]
     if summary["comparisons"]:
         caption = (
@@ -123,14 +143,16 @@ def _draw_bars(axes: Axes, slot: float, columns: Sequence[Values], look: dict) -
 
 def _draw_sides(summary: ValidationSummary, metric: Metric, rows: list[Whose]) -> Figure:
     sides = summary["sides"]
-    key = _key(summary, list(sides)) + [(Line2D([], [], **_MODEL), "model")] * (metric is DELAY)
+    key = _key(summary, list(sides)) + [(Line2D([], [], **_MODEL), "model")] * _has_model(
+        summary, metric
+    )
     figure, axes = figures.by_name(list(map(_name, rows)), 2.3, key)
     for index, (name, side) in enumerate(sides.items()):
         estimates = [_estimate(side, row, metric) for row in rows]
         curve = Curve.of_estimates(name, estimates, scale=metric.scale)
         columns = curve.y, curve.low, curve.high
         _draw_bars(axes, (index + 0.5) / len(sides), columns, _look(summary, name))
-    if metric is DELAY:
+    if _has_model(summary, metric):
         predicted = [_predicted(summary, row) for row in rows]
         axes.plot(np.array(predicted, float), **_MODEL)
     axes.set_ylabel(metric.heading if metric is ON_TIME else "Decoding delay (s)")
@@ -160,15 +182,15 @@ def _table(summary: ValidationSummary, metric: Metric, rows: list[Whose]) -> Tab
 
     def cells(row: Whose) -> list[Cell]:
         line: list[Cell] = [_name(row)]
-        if metric is DELAY:
+        if _has_model(summary, metric):
             line.append(number(_predicted(summary, row)))
         for name, side in sides.items():
-            line.append(metric.cell(_estimate(side, row, metric)))
+            line.append(metric.cell(row.within(side)))
             if name in comparisons:
                 line.append(_verdict(_difference(comparisons[name], row, metric), metric))
         return line
 
-    headings = ["Viewer", *["Model (s)"] * (metric is DELAY)]
+    headings = ["Viewer", *["Model (s)"] * _has_model(summary, metric)]
     for name, side in sides.items():
         headings += [f"{side['label']} ({metric.unit})", *["Difference"] * (name in comparisons)]
     nodes = [cells(row) for row in rows if row.level == "nodes"]

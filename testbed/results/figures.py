@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean
-from typing import Generic, Literal, NamedTuple, TypeVar
+from typing import Generic, Literal, NamedTuple, TypeVar, cast
 
 from typing_extensions import ReadOnly, TypedDict
 
-from testbed.results.records.experiments import Estimate
-from testbed.results.records.run import Means
+from testbed.results.records.experiments import Estimate, Estimates, SweepSummary
+from testbed.results.records.run import Delivery, Means, MetricKey
+
+NEVER = "never"
 
 _Part = TypeVar("_Part", covariant=True)
 
@@ -81,3 +83,29 @@ def places_in(records: Sequence[_BrokenDown[object]]) -> list[Whose]:
     nodes = (Whose("nodes", name) for record in records for name in record["nodes"])
     groups = (Whose("groups", name) for record in records for name in record["groups"])
     return list(dict.fromkeys([*nodes, *groups]))
+
+
+def latency_words(figures: Delivery, quantile: Literal["p50", "p95", "p99"], nothing: str) -> str:
+    """A latency for a table. It is `nothing` where nothing fell due."""
+    if (latency := figures.get("latency")) is None:
+        return nothing
+    return NEVER if (seconds := latency[quantile]) is None else f"{seconds:.3f}"
+
+
+def estimate_of(figures: Estimates, key: MetricKey) -> Estimate | None:
+    return cast(Estimate | None, figures.get(key))
+
+
+def is_never(figures: Estimates, key: MetricKey) -> bool:
+    """Whether a latency has no mean because it was never in some run."""
+    measured = key in figures and figures["decoded_fraction"] is not None
+    return key.startswith("latency") and measured and estimate_of(figures, key) is None
+
+
+def sweep_shows(summary: SweepSummary, key: MetricKey) -> bool:
+    """Whether a sweep has this figure. A prediction is shown only beside what it predicts."""
+    points = summary["points"]
+    is_video = any(point["workload"] == "video" for point in points)
+    if key == "predicted_delay" and is_video and summary["backend"] != "allocate":
+        return False
+    return any(point["overall"].get(key) or is_never(point["overall"], key) for point in points)

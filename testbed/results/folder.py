@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError, RunError
+from testbed.results.delivery import add_delivery
 from testbed.results.records.checking import StoredSummary, checked_event, checked_summary
-from testbed.results.records.events import EventRecord, ScoredRecord, select
+from testbed.results.records.events import DecodedRecord, EventRecord, ScoredRecord, select
 from testbed.results.records.run import FORMAT, RunSummary
 from testbed.scenario.loading import load
 from testbed.scenario.model import Scenario
@@ -196,6 +197,8 @@ def read_results(folder: str | Path) -> Result:
             raise InputError(f"{folder / EVENTS}:{number} is damaged: {error}") from error
     result = Result(summary, events, load(folder / SCENARIO, check_clips=False), folder)
     _check_parts_fit(result, folder)
+    if "latency" not in summary:
+        add_delivery(summary, result.scenario, events)
     return result
 
 
@@ -207,6 +210,15 @@ def _check_parts_fit(result: Result, folder: Path) -> None:
     same_links = links == [(link.parent, link.child) for link in scenario.links]
     if summary["nodes"].keys() != nodes or not wishes <= sources or not same_links:
         raise InputError(f"{folder / SUMMARY} does not fit {SCENARIO}: their networks differ")
+    decoded = {(each["node"], each["generation"]) for each in select(result.events, DecodedRecord)}
+    for record in select(result.events, ScoredRecord):
+        name = record["node"]
+        for number, entry in enumerate(record["generations"]):
+            if entry and entry["digest"] and (name, number) not in decoded:
+                raise InputError(
+                    f"{folder / EVENTS} is damaged: it lacks a line in which {name} decodes "
+                    f"generation {number}"
+                )
     if strangers := {each["node"] for each in select(result.events, ScoredRecord)} - nodes:
         raise InputError(
             f"{folder / EVENTS} does not fit {SCENARIO}, which has no {min(strangers)}"

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import cast
 
 from testbed.planning.distributed import Negotiated
+from testbed.results.delivery import add_delivery
 from testbed.results.figures import group_means, mean, means_of
 from testbed.results.prediction import predict
 from testbed.results.records.events import (
@@ -48,7 +49,7 @@ def summarize(scenario: Scenario, records: Sequence[EventRecord]) -> RunSummary:
         problems.append(f"decoded bytes differ from the source's at {some(corrupt)}")
     data_bytes = sum(link["sent"] or 0 for link in links) * scenario.frame_size
     control_bytes = sum(link["control_bytes"] or 0 for link in links)
-    return {
+    summary: RunSummary = {
         **heading,
         "backend": job["backend"],
         "seed": job["seed"],
@@ -58,7 +59,10 @@ def summarize(scenario: Scenario, records: Sequence[EventRecord]) -> RunSummary:
         "environment": _environment(heading["environment"], records),
         "warnings": heading["warnings"] + _warnings(nodes, workload, rejected),
         **means_of(list(nodes.values())),
-        "groups": group_means(nodes.values()),
+        "groups": {name: {**means} for name, means in group_means(nodes.values()).items()},
+        "latency": None,
+        "cost": None,
+        "freezes": None,
         "control_fraction": control_bytes / data_bytes if data_bytes else None,
         "rejected_frames": dict(rejected),
         "events": recovery(scenario, records),
@@ -66,6 +70,8 @@ def summarize(scenario: Scenario, records: Sequence[EventRecord]) -> RunSummary:
         "nodes": nodes,
         "links": links,
     }
+    add_delivery(summary, scenario, records)
+    return summary
 
 
 def _environment(first: Environment, records: Sequence[EventRecord]) -> Environment:

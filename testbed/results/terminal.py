@@ -2,15 +2,16 @@
 
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import zip_longest
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from testbed.results.figures import figure_of
+from testbed.results.figures import figure_of, latency_words
 from testbed.results.prediction import central_words
-from testbed.results.records.run import AllocationSummary, RunSummary
+from testbed.results.records.run import AllocationSummary, MeasuredMeans, RunSummary
 from testbed.words import some
 
 
@@ -45,9 +46,11 @@ def print_summary(summary: RunSummary | AllocationSummary) -> None:
     console.print(Text(_title(summary), style="bold"), end="\n\n")
     if summary["backend"] == "allocate":
         _print_rates(console, summary)
-    _print_nodes(console, summary)
-    if summary["backend"] != "allocate" and summary["events"]:
-        _print_events(console, summary)
+        _print_predictions(console, summary)
+    else:
+        _print_viewers(console, summary)
+        if summary["events"]:
+            _print_events(console, summary)
     for line in _verdicts(summary):
         console.print(line)
 
@@ -64,7 +67,7 @@ def _title(summary: RunSummary | AllocationSummary) -> str:
     return title
 
 
-def _print_rates(console: Console, summary: RunSummary | AllocationSummary) -> None:
+def _print_rates(console: Console, summary: AllocationSummary) -> None:
     rows = [
         (link["from"], link["to"], "  ".join(f"{t} {r:.1f}" for t, r in link["rates"].items()))
         for link in summary["links"]
@@ -72,51 +75,59 @@ def _print_rates(console: Console, summary: RunSummary | AllocationSummary) -> N
     print_table(console, ("from", "to", "innovative packets/s by type"), rows, left=3)
 
 
-def _print_nodes(console: Console, summary: RunSummary | AllocationSummary) -> None:
+def _numbers(
+    columns: Sequence[tuple[str, str, str]], rows: Sequence[Mapping[str, object]]
+) -> list[list[str]]:
+    """Headings and then each row's cells, for the columns (heading, key, format) that are used."""
+    shown = [each for each in columns if any(figure_of(row, each[1]) is not None for row in rows)]
+    cells = [
+        [figure(figure_of(row, key), form) if key in row else "" for _, key, form in shown]
+        for row in rows
+    ]
+    return [[heading for heading, _, _ in shown], *cells]
+
+
+def _names(summary: RunSummary | AllocationSummary) -> list[list[str]]:
+    names = [[name, node["wants"] or "relay"] for name, node in summary["nodes"].items()]
+    return [*names, *([f"group {name}", ""] for name in summary["groups"]), ["mean of all", ""]]
+
+
+def _print_predictions(console: Console, summary: AllocationSummary) -> None:
     columns = [
-        ("delay (s)", "mean_delay", ".3f"),
-        ("predicted", "predicted_delay", ".3f"),
+        ("predicted (s)", "predicted_delay", ".3f"),
         ("exact", "exact_delay", ".3f"),
         ("cut bound", "cut_bound", ".3f"),
         ("packets", "predicted_packets", ".1f"),
         ("exact packets", "exact_packets", ".1f"),
-        ("Y-PSNR (dB)", "psnr_y", ".1f"),
     ]
-    nodes = summary["nodes"]
-    if summary["backend"] == "allocate":
-        columns[1] = ("predicted (s)", *columns[1][1:])
-    elif summary["workload"] == "video":
-        # Timed from a generation's first packet, so the bound on a whole block does not apply.
-        columns = [("decoding (s)", *columns[0][1:]), columns[1], columns[-1]]
-    shown = [
-        column
-        for column in columns
-        if any(figure_of(node, column[1]) is not None for node in nodes.values())
+    nodes = list(summary["nodes"].values())
+    headings, *cells = _numbers(columns, [*nodes, *summary["groups"].values(), summary])
+    sources = ["starved" if node["starved"] else node["decodes_from"] or "" for node in nodes]
+    parts = zip_longest(_names(summary), sources, cells, fillvalue="")
+    rows = [[*names, source, *numbers] for names, source, numbers in parts]
+    print_table(console, ["node", "wants", "decodes from", *headings], rows, left=2)
+
+
+def _print_viewers(console: Console, summary: RunSummary) -> None:
+    columns = [("cost", "cost", ".2f"), ("Y-PSNR (dB)", "psnr_y", ".1f")]
+    if summary["workload"] == "blocks":
+        # The model and the bound are about a block from its start, and say nothing of a stream.
+        columns += [("mean delay", "mean_delay", ".3f"), ("predicted", "predicted_delay", ".3f")]
+        columns += [("cut bound", "cut_bound", ".3f")]
+    nodes = list(summary["nodes"].values())
+    wholes: list[MeasuredMeans] = [*summary["groups"].values(), summary]
+    on_time = [f"{n['decoded']}/{n['generations']}" if n["generations"] else "-" for n in nodes]
+    on_time += [figure(whole["decoded_fraction"], ".1%") for whole in wholes]
+    records: list[MeasuredMeans] = [*nodes, *wholes]
+    headings, *cells = _numbers(columns, records)
+    rows = [
+        [*names, share, latency_words(each, "p50", "-"), latency_words(each, "p95", "-"), *numbers]
+        for names, share, each, numbers in zip(
+            _names(summary), on_time, records, cells, strict=True
+        )
     ]
-
-    def row(name: str, figures: Mapping[str, object]) -> list[str]:
-        if summary["backend"] == "allocate":
-            second = "starved" if figures.get("starved") else str(figures.get("decodes_from") or "")
-        else:
-            second = figure(figure_of(figures, "decoded_fraction"), ".1%")
-            if figures.get("generations"):
-                second = f"{figures['decoded']}/{figures['generations']}"
-        cells = [
-            figure(figure_of(figures, key), form) if key in figures else ""
-            for _, key, form in shown
-        ]
-        return [
-            name,
-            str(figures.get("wants") or ("relay" if name in nodes else "")),
-            second,
-            *cells,
-        ]
-
-    rows = [row(name, node) for name, node in nodes.items()]
-    rows += [row(f"group {name}", group) for name, group in summary["groups"].items()]
-    rows.append(row("mean of all", summary))
-    second = "decodes from" if summary["backend"] == "allocate" else "on time"
-    print_table(console, ["node", "wants", second, *(c[0] for c in shown)], rows, left=2)
+    first = ["node", "wants", "on time", "latency p50 (s)", "p95 (s)"]
+    print_table(console, [*first, *headings], rows, left=2)
 
 
 def _print_events(console: Console, summary: RunSummary) -> None:

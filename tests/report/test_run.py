@@ -52,7 +52,13 @@ def test_a_video_report_has_the_result_and_every_figure_and_needs_no_network(vid
     sentence = f"2 viewers decoded {6 + far['decoded']} of 12 generations on time"
     assert report.text.index(sentence) < report.text.index("Fidelity ok.") < 400
     assert "far fared worst" in report.text
-    assert report.row("far")[3:5] == [f"{far['decoded']}/6", f"{far['mean_delay']:.3f}"]
+    assert report.row("far")[3:8] == [
+        f"{far['decoded']}/6",
+        f"{far['latency']['p50']:.3f}",
+        "never",
+        f"{far['cost']:.2f}",
+        f"{far['mean_delay']:.3f}",
+    ]
     assert report.drawn.count("near→far down") == 2
     assert "max-flow bound" not in report.drawn
     assert pdfs(video.folder) == {"network", "delay", "timeline", "psnr", "frames"}
@@ -169,5 +175,5 @@ def test_the_command_builds_a_report_and_names_what_is_wrong_with_a_folder(block
     assert "no result folder" in cli("report", "nowhere", status=2).stderr
     del blocks.summary["links"]
     (blocks.folder / "summary.json").write_text(json.dumps(blocks.summary))
-    assert "'links' is missing" in cli("report", blocks.folder, status=2).stderr
+    assert "links is missing" in cli("report", blocks.folder, status=2).stderr
     assert "Fidelity ok" in (blocks.folder / "report.html").read_text(encoding="utf-8")

@@ -2,18 +2,27 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean, stdev
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from testbed.results.figures import figure_of, means_of
 from testbed.results.records.experiments import Aggregate, Estimate, Estimates, Failure
-from testbed.results.records.run import AllocationSummary, Means, RunSummary
+from testbed.results.records.run import DELIVERY, AllocationSummary, Means, RunSummary
 
 CONFIDENCE = 0.95
 
 
-class ViewerFigures(Means):
+class Metrics(Means):
+    """A run's figures side by side. A latency of never is infinite."""
+
+    latency_p50: NotRequired[float | None]
+    latency_p95: NotRequired[float | None]
+    latency_p99: NotRequired[float | None]
+    cost: NotRequired[float | None]
+
+
+class ViewerFigures(Metrics):
     """The counts are None where only rates were allocated."""
 
     wants: str | None
@@ -25,10 +34,27 @@ class ViewerFigures(Means):
 class RunFigures(TypedDict):
     """All that the statistics need of a run, an allocation, or a run in a user's file."""
 
-    overall: Means
-    groups: dict[str, Means]
+    overall: Metrics
+    groups: dict[str, Metrics]
     nodes: dict[str, ViewerFigures]
     warnings: list[str]
+
+
+def metrics_of(record: Mapping[str, object]) -> Metrics:
+    latency = record.get("latency")
+
+    def quantile(key: str) -> float | None:
+        if not isinstance(latency, dict):
+            return None
+        return math.inf if latency[key] is None else latency[key]
+
+    return {
+        **means_of([record]),
+        "latency_p50": quantile("p50"),
+        "latency_p95": quantile("p95"),
+        "latency_p99": quantile("p99"),
+        "cost": figure_of(record, "cost"),
+    }
 
 
 def figures_of(summary: RunSummary | AllocationSummary) -> RunFigures:
@@ -40,13 +66,13 @@ def figures_of(summary: RunSummary | AllocationSummary) -> RunFigures:
             viewers[name] = {
                 "wants": node["wants"],
                 "group": node["group"],
-                **means_of([node]),
+                **metrics_of(node),
                 "generations": None if due is None else int(due),
                 "decoded": None if decoded is None else int(decoded),
             }
     return {
-        "overall": means_of([summary]),
-        "groups": {name: means_of([group]) for name, group in summary["groups"].items()},
+        "overall": metrics_of(summary),
+        "groups": {name: metrics_of(group) for name, group in summary["groups"].items()},
         "nodes": viewers,
         "warnings": summary["warnings"],
     }
@@ -59,9 +85,12 @@ def t_quantile(probability: float, degrees: float) -> float:
 
 
 def estimate(values: Iterable[float | None], most: float = math.inf) -> Estimate | None:
-    """Student's interval for the mean of those that exist, kept between 0 and `most`."""
+    """Student's interval for the mean of those that exist, kept between 0 and `most`.
+
+    There is none if a value is infinite. Leaving that one out would flatter the rest.
+    """
     present = [value for value in values if value is not None]
-    if not present:
+    if not present or math.inf in present:
         return None
     mean, count = fmean(present), len(present)
     if count == 1:
@@ -95,10 +124,15 @@ def aggregate(runs: Sequence[RunFigures], failures: Sequence[Failure] = ()) -> A
     }
 
 
-def _estimates(runs: Sequence[Means]) -> Estimates:
-    return {
+def _estimates(runs: Sequence[Metrics]) -> Estimates:
+    estimates: Estimates = {
         "mean_delay": estimate(run["mean_delay"] for run in runs),
         "predicted_delay": estimate(run["predicted_delay"] for run in runs),
         "decoded_fraction": estimate((run["decoded_fraction"] for run in runs), most=1.0),
         "psnr_y": estimate(run["psnr_y"] for run in runs),
     }
+    # A user's file has none of these, which must not read as a latency of never.
+    for key in DELIVERY:
+        if any(key in run for run in runs):
+            estimates[key] = estimate(run.get(key) for run in runs)
+    return estimates

@@ -1,6 +1,6 @@
 """The summaries of many runs: of a sweep, a validation and a reproduction."""
 
-from typing import Generic, Literal, TypeVar
+from typing import Generic, Literal, NotRequired, TypeVar
 
 from typing_extensions import TypedDict
 
@@ -20,12 +20,19 @@ class Estimate(TypedDict):
 
 
 class Estimates(TypedDict):
-    """Each figure over repeated runs, or null where no run has it."""
+    """Each figure over repeated runs, or null where no run has it.
+
+    A latency is also null if any run's is: a mean cannot hold a latency of never.
+    """
 
     mean_delay: Estimate | None
     predicted_delay: Estimate | None
     decoded_fraction: Estimate | None
     psnr_y: Estimate | None
+    latency_p50: NotRequired[Estimate | None]
+    latency_p95: NotRequired[Estimate | None]
+    latency_p99: NotRequired[Estimate | None]
+    cost: NotRequired[Estimate | None]
 
 
 class ViewerEstimates(Estimates):

@@ -9,8 +9,11 @@ FORMAT = 1
 RunBackend = Literal["simulator", "ns3", "mininet"]
 BackendName = Literal["simulator", "ns3", "mininet", "allocate"]
 WorkloadKind = Literal["video", "blocks"]
-MetricKey = Literal["mean_delay", "predicted_delay", "decoded_fraction", "psnr_y"]
-METRICS: tuple[MetricKey, ...] = ("mean_delay", "predicted_delay", "decoded_fraction", "psnr_y")
+MeanKey = Literal["mean_delay", "predicted_delay", "decoded_fraction", "psnr_y"]
+DeliveryKey = Literal["latency_p50", "latency_p95", "latency_p99", "cost"]
+MetricKey = MeanKey | DeliveryKey
+METRICS: tuple[MeanKey, ...] = ("mean_delay", "predicted_delay", "decoded_fraction", "psnr_y")
+DELIVERY: tuple[DeliveryKey, ...] = ("latency_p50", "latency_p95", "latency_p99", "cost")
 
 
 class Environment(TypedDict):
@@ -55,6 +58,33 @@ class Means(TypedDict):
     psnr_y: float | None
 
 
+class Latency(TypedDict):
+    """Seconds from when a generation could first be fetched. A lost one counts as never: null."""
+
+    p50: float | None
+    p95: float | None
+    p99: float | None
+
+
+class Freezes(TypedDict):
+    """Stretches of lost generations, in which a viewer's screen stood still."""
+
+    count: int
+    seconds: float
+
+
+class Delivery(TypedDict):
+    """Figures that count what was lost too. They are null where nothing fell due."""
+
+    latency: NotRequired[Latency | None]
+    cost: NotRequired[float | None]
+    freezes: NotRequired[Freezes | None]
+
+
+class MeasuredMeans(Means, Delivery):
+    """All that a run measures of a viewer, of a group or of all viewers."""
+
+
 class PredictedNode(PredictedMeans):
     """What the rates alone say about a node."""
 
@@ -68,7 +98,7 @@ class PredictedNode(PredictedMeans):
     predicted_packets: NotRequired[float | None]
 
 
-class MeasuredNode(PredictedNode, Means):
+class MeasuredNode(PredictedNode, MeasuredMeans):
     """What a node got in a run."""
 
     generations: int
@@ -143,14 +173,14 @@ class AllocationSummary(Heading, PredictedMeans):
 
 
 @final
-class RunSummary(Heading, Means):
+class RunSummary(Heading, MeasuredMeans):
     """The summary.json of `run` and `simulate`."""
 
     backend: RunBackend
     seed: int
     error: str | None
     workload: WorkloadKind
-    groups: dict[str, Means]
+    groups: dict[str, MeasuredMeans]
     control_fraction: float | None
     rejected_frames: dict[str, int]
     events: list[Recovery]
