@@ -103,7 +103,7 @@ def _tiles(summary: RunSummary) -> list[tuple[str, str]]:
         (_latency(summary, "p50"), "median latency"),
         (_latency(summary, "p95"), "95th percentile"),
         (number(summary["psnr_y"], ".1f", "dB"), "mean Y-PSNR"),
-        (number(summary.get("cost"), ".2f"), "bytes sent a byte on time"),
+        (number(summary.get("cost"), ".2f"), "cost in bytes a byte"),
     ]
     if summary["workload"] == "blocks":
         tiles.append((number(summary["mean_delay"], unit="s"), "mean delay"))

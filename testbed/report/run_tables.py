@@ -21,7 +21,7 @@ def viewer_table(summary: RunSummary) -> Table:
             return [*cells, number(of["predicted_delay"]), bound]
         freezes = of.get("freezes")
         frozen = (
-            f"{freezes['count']}, {freezes['seconds']:g} s"
+            f"{freezes['count']} ({freezes['seconds']:g} s)"
             if freezes and freezes["count"]
             else NOTHING
         )
