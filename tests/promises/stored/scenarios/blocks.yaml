@@ -1,0 +1,21 @@
+name: blocks
+payload: 200
+params: {bottleneck: 30 pps}
+workload: {kind: blocks, count: 3, timeout: 1 s}
+sources:
+  s1: {block: 4, rate: 120 pps}
+  s2: {block: 4, rate: 120 pps}
+nodes:
+  mixer: {}
+  fork: {}
+  left: {wants: s2, group: west}
+  right: {wants: s1, group: east}
+link_defaults: {loss: 5%}
+links:
+  - {from: s1, to: mixer, rate: 60 pps}
+  - {from: s2, to: mixer, rate: 60 pps}
+  - {from: mixer, to: fork, rate: $bottleneck}
+  - {from: fork, to: left, rate: 60 pps}
+  - {from: fork, to: right, rate: 60 pps}
+  - {from: s1, to: left, rate: 60 pps}
+  - {from: s2, to: right, rate: 60 pps}

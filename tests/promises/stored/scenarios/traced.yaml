@@ -1,0 +1,20 @@
+name: traced
+payload: 200
+workload: {kind: blocks, count: 4, timeout: 1 s}
+sources:
+  s1: {block: 4, rate: 120 pps}
+  s2: {block: 4, rate: 120 pps}
+nodes:
+  mixer: {}
+  fork: {}
+  left: {wants: s2, group: west}
+  right: {wants: s1, group: east}
+link_defaults: {loss: 5%}
+links:
+  - {from: s1, to: mixer, rate: 60 pps}
+  - {from: s2, to: mixer, rate: 60 pps}
+  - {from: mixer, to: fork, trace: bottleneck.csv}
+  - {from: fork, to: left, rate: 60 pps}
+  - {from: fork, to: right, rate: 60 pps}
+  - {from: s1, to: left, rate: 60 pps}
+  - {from: s2, to: right, rate: 60 pps}
