@@ -10,6 +10,8 @@ from tests.allocation.problems import assert_feasible, awkward, bottleneck, read
 from tests.conftest import REFERENCE
 
 RATE = st.integers(1, 120).map(lambda halves: halves / 2)
+DECLINED = {95}
+"""The one awkward problem in a hundred for which the reference is known to be too inexact."""
 
 
 @st.composite
@@ -57,7 +59,8 @@ def test_the_fast_solver_agrees_on_awkward_problems(seed):
     try:
         assert_agreement(problem)
     except RunError as refusal:
-        # The reference may decline, but only where the manual says that it loses accuracy.
+        assert seed in DECLINED, refusal
+        # Its rates differ by many orders, where the manual says that the reference loses accuracy.
         links = [each.goodput for each in problem.parents + problem.children if each.goodput]
         assert "too inexact" in str(refusal) and max(links) > 1000 * min(links)
         assert_feasible(problem, solve(problem).inflow)
