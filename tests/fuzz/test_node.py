@@ -211,8 +211,27 @@ def test_a_streaming_node_survives_mutated_frames(scheme, seed, count, channels)
     survives(scheme, seed, count, channels)
 
 
+ABSURD_REQUEST = bytes.fromhex(
+    "ffffffffffff 020000000002 88b5 01 04"  # a request
+    "00 00003020 00000028 00003020"  # flags, stamp and acknowledgements
+    "0000300c 00 01 00"  # a new epoch at 1.23 s, round 0, ready, wants s1
+    "41f00000 3a83126f 3f000000"  # 30 packets/s in all, 0.001 on this link, half of them lost
+    "02 01 537d70a4 02 3a83126f"  # from other parents, 1.09e12 of s1 and 0.001 of s2
+    "01 01 41f00000 0001 02"  # 30 of s1 from this one, and the note of `adaptive`
+)
+
+
 def test_a_child_that_claims_an_absurd_inflow_does_not_stop_the_solver():
-    survives("adaptive", 31, 2, [UP])
+    """Believed in full, this frame makes the relay's linear program unbounded."""
+    request = parse(ABSURD_REQUEST).message
+    assert request.from_others[1] > 1e12
+    with watchdog(10):
+        network = Network("adaptive").run(1.23)
+        network.inject(UP, ABSURD_REQUEST)
+        assert network.counts(UP).rejected == {}
+        assert parse(network.latest[DOWN][Kind.OFFER]).message.epoch == request.epoch
+        assert_streams_again(network, "adaptive")
+    assert_no_flood(network, 1, MOST_BELIEVED)
 
 
 @pytest.mark.slow
