@@ -281,8 +281,14 @@ def growth(warm_up, work):
 @every_scheme
 def test_mutated_frames_do_not_grow_memory(scheme):
     network, random = Network(scheme).run(1.23), Random(0)
-    grown = growth(lambda: pester(network, random, 300), lambda: pester(network, random, 600))
-    assert grown < 100_000
+
+    def trouble(count):
+        pester(network, random, count)
+        # Open buffers vary by 100 kB with the moment, so measure at one point of a calm period.
+        network.run(2.1).renegotiate()
+        network.run(3 - network.now % PERIOD)
+
+    assert growth(lambda: trouble(300), lambda: trouble(600)) < 100_000
 
 
 def test_a_probe_without_end_does_not_grow_memory():
