@@ -30,6 +30,7 @@ LINUX_REQUIRES = ["mininet>=2.3.0.dev6", "setuptools>=66"]
 DASK = ["dask[distributed]>=2024.8"]
 TEST = [
     *DASK,
+    "coverage>=7.10.6",
     "hypothesis>=6.100",
     "jsonschema>=4.18",
     "psutil>=5.9",
