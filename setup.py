@@ -23,6 +23,7 @@ REQUIRES = [
     "scikit-video>=1.1.11",
     "scipy>=1.13",
     "typer>=0.16",
+    "typing-extensions>=4.12",
 ]
 # Mininet imports distutils, which only setuptools provides from Python 3.12 on.
 LINUX_REQUIRES = ["mininet>=2.3.0.dev6", "setuptools>=66"]

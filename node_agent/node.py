@@ -6,6 +6,7 @@ Call `frames_to_send` after any input, and again at `next_timer`.
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from random import Random
 
 from node_agent.allocation.problem import Allocation
@@ -68,6 +69,7 @@ class Node:
         }
         self._control_timers = [now for _ in plan.ports]
         self._expected: object = None
+        self._raised_at = -1
         self._changed = True
         self._stopped = False
 
@@ -251,12 +253,26 @@ class Node:
         for port, message in negotiation.take_messages().items():
             self._ends[port].channel.publish(message, now)
             self._control_timers[port] = now
+        self._raise_line_rates()
         forwarder.next_update = math.inf
         for port, (body, reliable) in forwarder.update(now).items():
             self._ends[port].channel.publish(Feedback(body), now, reliable)
             self._control_timers[port] = now
         for sender in self._senders.values():
             sender.pace(now)
+
+    def _raise_line_rates(self) -> None:
+        """Keep `line_rate` the top speed of each link for schemes that go by it."""
+        plan, neighbours = self._forwarder.plan, self._negotiation.neighbours
+        if self._negotiation.version != self._raised_at:
+            self._raised_at = self._negotiation.version
+            ports = tuple(
+                replace(port, line_rate=each.capacity)
+                if each.capacity > 1.001 * port.line_rate
+                else port
+                for port, each in zip(plan.ports, neighbours, strict=True)
+            )
+            self._forwarder.plan = replace(plan, ports=ports)
 
     def _send_control(self, port: int, now: float, outgoing: Outgoing) -> None:
         channel, counts = self._ends[port].channel, self._counts[port]

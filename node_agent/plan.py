@@ -11,7 +11,8 @@ from node_agent.allocation.problem import Rates, Session
 class Port:
     """One link as it is at the start. The node has to measure any later change.
 
-    `capacity` (b) is in data frames a second from parent to child, and `line_rate` repeats it.
+    `capacity` (b) is in data frames a second from parent to child, and `line_rate` is the most
+    that it is known to have been: a forwarder's plan is kept up to date in that alone.
     `loss` (π) and `queue`, in data frames, are of the same direction. `burst` and `jitter` are the
     larger of the two directions'. A `reverse_capacity` of None is unshaped, and a `reverse_delay`
     of None is half the round trip.

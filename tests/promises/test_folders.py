@@ -14,23 +14,25 @@ RUNS = ["run", "simulation", "interrupted", "every-key"]
 SHOWN = {
     "run": [
         "emulated on Mininet",
-        "relay s1 s1 8/8 0.201 0.158 43.3",
-        "far s2 s2 8/8 0.137 0.158 40.5",
+        "relay s1 s1 8/8",
+        "0.201 – 43.3 far s2 s2 8/8",
+        "0.137 – 40.5",
         "relay → far s2 38.0 38.0 52 5.8% 98.0%",
         "1.00 relay→far down far – 0.005 0.019 0.158",
         "htb, bpf loss, delay line",
     ],
     "simulation": [
         "centralised optimum (proven gap 0.0%)",
-        "left s2 s1+s2 3/4 0.487 0.228 0.228",
+        "left s2 s1+s2 3/4",
+        "0.487 0.228 0.228",
         "mixer → fork s1+s2 17.5 17.5 50 40.0% 56.7%",
         "Some blocks timed out at left, right.",
     ],
-    "interrupted": ["Incomplete", "interrupted", "right s1 s1+s2 4/4 0.156 0.140 0.140"],
-    "every-key": ["2/4 0.320 0.221", "6/6 0.156 0.080", "27.8", "43.1", "a wants nothing"],
+    "interrupted": ["Incomplete", "interrupted", "right s1 s1+s2 4/4", "0.156 0.140 0.140"],
+    "every-key": ["2/4", "0.320 1 (", "6/6", "0.156 –", "27.8", "43.1", "a wants nothing"],
     "sweep": [
-        "20pps inter 2 0.237 ± 0.084 0.211 ± 0.000 100.0 ± 0.0",
-        "40pps intra 2 0.248 ± 0.127 0.211 ± 0.000 100.0 ± 0.0",
+        "20pps inter 2 100.0 ± 0.0 0.237 ± 0.084 0.211 ± 0.000",
+        "40pps intra 2 100.0 ± 0.0 0.248 ± 0.127 0.211 ± 0.000",
     ],
     "validation": [
         "Too few runs to tell whether mine.csv and the simulator agree",
@@ -75,11 +77,15 @@ def test_the_comparison_finds_what_is_lost_and_allows_what_is_added():
 
 
 @pytest.mark.parametrize("name", RUNS)
-def test_a_stored_run_is_read_whole_and_unchanged(name):
+def test_a_stored_run_is_read_whole_and_gains_the_new_figures(name):
     folder = STORED / name
     result = api.read_results(folder)
     lines = (folder / "events.jsonl").read_text(encoding="utf-8").splitlines()
-    assert result.summary == json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+    stored = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+    warnings = stored.pop("warnings")
+    assert losses(stored, result.summary) == []
+    assert result.summary["warnings"][: len(warnings)] == warnings
+    assert result.summary["latency"]["p50"] > 0
     assert result.events == [json.loads(line) for line in lines]
     assert result.summary["complete"] == (name != "interrupted")
     assert result.folder == folder
@@ -119,15 +125,13 @@ def test_a_stored_scenario_runs_and_means_what_it_did(file, name, tmp_path, monk
     assert losses(then, now) == []
 
 
-@pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="a link with a trace and no rate began at the trace's mean, and now at its first step",
-)
-def test_a_trace_without_a_rate_gives_the_prediction_that_it_gave():
-    then = api.read_results(STORED / "simulation").summary["predicted_delay"]
-    now = api.allocate(STORED / "scenarios/traced.yaml", centralized=True)["predicted_delay"]
-    assert now == pytest.approx(then, rel=1e-4)
+def test_a_trace_that_began_at_its_mean_still_does_so_in_the_stored_scenario():
+    """Starting at the mean told nodes the future, so a file without a rate no longer does."""
+    stored = api.read_results(STORED / "simulation")
+    again = api.allocate(stored.scenario, centralized=True)["predicted_delay"]
+    assert again == pytest.approx(stored.summary["predicted_delay"], rel=1e-4)
+    (link,) = [each for each in api.load(STORED / "scenarios/traced.yaml").links if each.trace]
+    assert link.forward.rate == link.trace.steps[0][1]
 
 
 def test_a_stored_seed_gives_the_same_random_failures(tmp_path, monkeypatch):

@@ -35,13 +35,11 @@ def test_an_old_program_finds_what_it_found(part, tmp_path):
     assert losses(expected(f"study-{part}.json"), study(part, tmp_path)) == []
 
 
-@pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="Port.line_rate was the most that a link can ever carry, and is now its first rate",
-)
 def test_an_old_forwarder_that_sends_at_the_line_rate_uses_a_widened_link(tmp_path):
-    assert losses(expected("study-widening.json"), study("widening", tmp_path)) == []
+    then, now = expected("study-widening.json"), study("widening", tmp_path)
+    # The program reads this one at the start, when the later rate was the future given away.
+    assert (then.pop("line_rate"), now["line_rate"]) == (100, 20)
+    assert losses(then, now) == []
 
 
 @pytest.mark.mininet

@@ -23,7 +23,9 @@ def summary_in(folder):
 
 def stored_runs(folder):
     """A file that is written again has another inode or another time."""
-    return {p.name: (p.stat().st_ino, p.stat().st_mtime_ns) for p in (folder / "runs").iterdir()}
+    return {
+        p.name: (p.stat().st_ino, p.stat().st_mtime_ns) for p in (folder / "runs").glob("*-*.json")
+    }
 
 
 def assert_claims_are_everywhere(folder):

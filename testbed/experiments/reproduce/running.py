@@ -79,7 +79,7 @@ def reproduce(
 
     with prepared(_trials(points, unfinished["backend"]), jobs, scheduler=None) as batch:
         folder, plan = out or fresh_folder("reproduce"), _plan(unfinished)
-        _add_missing_plan(folder)
+        _add_missing_plan(folder, plan)
         try:
             summary = conduct(
                 batch,
@@ -101,13 +101,13 @@ def _plan(summary: ReproductionSummary) -> list[str]:
     return [f"reproduction of {summary['name']} on {summary['backend']}, quick {summary['quick']}"]
 
 
-def _add_missing_plan(folder: Path) -> None:
+def _add_missing_plan(folder: Path, plan: list[str]) -> None:
     """The first release wrote no plan for a reproduction, and resumed one by its summary."""
     if (folder / SUMMARY).is_file() and not (folder / RUNS / PLAN).exists():
         with contextlib.suppress(InputError):
             earlier = read_summary(folder)
-            if "kind" in earlier and earlier["kind"] == "reproduction":
-                write_plan(folder, _plan(earlier))
+            if "kind" in earlier and earlier["kind"] == "reproduction" and _plan(earlier) == plan:
+                write_plan(folder, plan)
 
 
 def _unfinished(name: str | None, quick: bool, backend: BackendName) -> ReproductionSummary:
