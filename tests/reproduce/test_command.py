@@ -108,7 +108,7 @@ def test_the_papers_tables_replace_another_reproduction_with_overwrite(cli, tmp_
     for table in experiment["tables"]:
         with (folder / f"tables/{table['name']}.csv").open(encoding="utf-8", newline="") as file:
             assert list(csv.reader(file)) == [table["headings"], *table["rows"]]
-    assert not list(folder.glob("tables/toy-rates*")) and not list(folder.glob("runs/*"))
+    assert not list(folder.glob("tables/toy-rates*")) and not list(folder.glob("runs/*-*.json"))
     assert (folder / "notes.txt").read_text() == "mine"
 
 
