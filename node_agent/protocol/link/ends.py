@@ -52,6 +52,7 @@ class LinkEnd(ABC):
         self._delay_meter = DelayMeter(self._incoming)
         self._loss_meter = LossMeter(self._incoming)
         self._rate_meter = RateMeter(self._incoming, 2 * STATUS_SIZE / frame_size * port.to_parent)
+        self._last_report = -math.inf
         self.channel = ControlChannel(link, port.to_parent, frame_size, self._report, now, phase)
         self._set_budget(now)
 
@@ -72,8 +73,12 @@ class LinkEnd(ABC):
         """The neighbour has gone or come back. The estimates stay: they are the best there are."""
         self._rate_meter.forget()
 
-    def _describe_incoming(self, count: int, rate: float) -> Report:
-        way = self._incoming
+    def _report_soon(self, gap: float, now: float) -> None:
+        """Send a report for its own sake, at least `gap` seconds after the last one."""
+        self.channel.report_at(max(now, self._last_report + gap))
+
+    def _report_incoming(self, count: int, rate: float, now: float) -> Report:
+        way, self._last_report = self._incoming, now
         sequence = self.link.sequence % SEQUENCES
         return Report(
             count, sequence, rate, way.loss, way.delay, way.jitter, way.queueing, way.restless
@@ -111,7 +116,7 @@ class ChildEnd(LinkEnd):
         self._planned = replace(link.reverse)
         """What a parent means when its frames carry no report."""
         self._control_since = 0.0
-        self._last_sent = self._last_report = -math.inf
+        self._last_sent = -math.inf
         self._told_trouble = False
         self._seen = 0
         """A bit for each recent data frame that has come, the newest lowest."""
@@ -148,7 +153,7 @@ class ChildEnd(LinkEnd):
         run = forward.longest_run
         waited = forward.queueing > 1.5 * gap + forward.spread + STALL and not data.probing
         if forward.restless or waited or step - 1 > run or self._told_trouble:
-            self.channel.report_at(max(now, self._last_report + REPORT_GAP))
+            self._report_soon(REPORT_GAP, now)
         else:
             # If nothing more comes, the parent has to hear of it before it has filled the queue.
             self.channel.report_at(now + (run + 2) * spacing + forward.spread + STALL, True)
@@ -176,9 +181,8 @@ class ChildEnd(LinkEnd):
 
     def _report(self, count: int, now: float) -> Report:
         forward, ceiling = self._incoming, self._rate_meter.ceiling(now)
-        self._last_report = now
         self._told_trouble = ceiling < forward.rate
-        return self._describe_incoming(count, ceiling)
+        return self._report_incoming(count, ceiling, now)
 
     def _measure_control(self, control: Control, size: float, arrived: float, now: float) -> None:
         self._control_since += size
@@ -211,7 +215,6 @@ class ParentEnd(LinkEnd):
         """What the child believes of the reverse direction, until it first has to be corrected."""
         self._count: int | None = None
         self._last_size = 0.0
-        self._last_report = -math.inf
 
     def forget(self) -> None:
         super().forget()
@@ -221,8 +224,7 @@ class ParentEnd(LinkEnd):
     def _report(self, count: int, now: float) -> Report | None:
         if self._planned:
             return None
-        self._last_report = now
-        return self._describe_incoming(count, self._incoming.rate)
+        return self._report_incoming(count, self._incoming.rate, now)
 
     def _measure_control(self, control: Control, size: float, arrived: float, now: float) -> None:
         if control.report is None:
@@ -242,7 +244,7 @@ class ParentEnd(LinkEnd):
         if self._planned and (queued or self._differs(self._planned)):
             self._planned = None
         if queued:
-            self.channel.report_at(max(now, self._last_report + 2 * REVERSE_QUEUE))
+            self._report_soon(2 * REVERSE_QUEUE, now)
 
     def _differs(self, planned: Direction) -> bool:
         reverse = self._incoming
