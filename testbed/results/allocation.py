@@ -8,7 +8,7 @@ from node_agent.schemes.base import Notes, Scheme
 from testbed.errors import InputError
 from testbed.planning.central_rates import central_rates, require_published
 from testbed.planning.distributed import Negotiated, negotiate
-from testbed.results.figures import by_group, figure_of, mean, means_of
+from testbed.results.figures import by_group, figure_of, mean
 from testbed.results.prediction import inflow_of, predict
 from testbed.results.records.run import AllocationSummary, PredictedMeans, PredictedNode
 from testbed.scenario.model import Scenario
@@ -36,7 +36,8 @@ def allocation_summary(
         )
 
     def means(members: Sequence[Mapping[str, object]]) -> PredictedMeans:
-        found: PredictedMeans = {"predicted_delay": means_of(members)["predicted_delay"]}
+        predicted = (figure_of(node, "predicted_delay") for node in members)
+        found: PredictedMeans = {"predicted_delay": mean(predicted)}
         if exact:
             delays = (figure_of(node, "exact_delay") for node in members)
             found["exact_delay"] = None if too_large else mean(delays)
