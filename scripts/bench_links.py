@@ -18,8 +18,7 @@ from testbed.backends.mininet.doctor.link_tests import (
     frames_a_second,
     measure,
 )
-from testbed.backends.mininet.links.wire import transitions
-from testbed.scenario.model import Channel
+from testbed.scenario.model import Channel, transitions
 
 Row = tuple[str, bool]
 """What was measured, and whether it meets the target."""

@@ -51,11 +51,17 @@ def emulation(scenario: Scenario, pcap: Sequence[str] = (), cli: bool = False) -
     """`pcap` names links as FROM:TO, or is `all`."""
     from testbed.backends.mininet.hosts.requirements import require
 
+    check_emulable(scenario)
     links = captured_links(scenario, pcap)
     require()
     from testbed.backends.mininet.emulate import emulate
 
     return Backend("mininet", functools.partial(emulate, pcap=links, cli=cli))
+
+
+def check_emulable(scenario: Scenario) -> None:
+    if scenario.beyond_emulation:
+        raise InputError("\n".join(scenario.beyond_emulation))
 
 
 def captured_links(scenario: Scenario, pcap: Sequence[str]) -> list[int]:

@@ -35,11 +35,6 @@ class Job:
     """What the nodes are told right after a change, with `--centralized`."""
 
 
-def bucket_size(rate: float, frame_size: int) -> int:
-    """The depth in bytes of a shaper's token bucket, in the emulator and the simulator alike."""
-    return max(2 * frame_size, round(rate / 8 * 0.02))
-
-
 def start_lead(scenario: Scenario) -> float:
     """Seconds from the end of negotiation to the workload: time for the last requests to arrive."""
     slowest = max(link.forward.delay + link.reverse.delay for link in scenario.links)

@@ -1,7 +1,8 @@
 """The built-in engine: an event queue, and links that behave as the emulator's do.
 
 A frame passes a token bucket, where control goes before data, then the delay, then the loss.
-As under HTB, a frame that finds tokens leaves at once, with no serialisation time.
+As under HTB, a frame that finds tokens leaves at once. With serialisation there is no bucket:
+a frame waits for the one before it, and has left only when its last bit has.
 """
 
 import functools
@@ -12,10 +13,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from random import Random
 
-from testbed.backends.job import Job, bucket_size
+from testbed.backends.job import Job
 from testbed.backends.virtual import Conductor, Deliver
 from testbed.results.log import ChannelCounts
-from testbed.scenario.model import Channel, LinkChange, LinkState, Scenario
+from testbed.scenario.model import Channel, LinkChange, LinkState, Scenario, bucket_size
 
 CONTROL_QUEUE = 1000
 """It is as long as the emulator's."""
@@ -42,7 +43,9 @@ class _Channel:
         self._settings, self._state = settings, state
         rate, frame_size = settings.rate, self._engine.frame_size
         self._byte_time = 8 / rate if rate else 0.0
-        self._depth = (bucket_size(rate, frame_size) - frame_size) * self._byte_time if rate else 0
+        self._depth = 0.0
+        if rate and not settings.serialisation:
+            self._depth = (bucket_size(rate, frame_size) - frame_size) * self._byte_time
         if state == "down":
             self.counts.failed += len(self._control) + len(self._data)
             self._control.clear()
@@ -74,7 +77,8 @@ class _Channel:
             delay = settings.delay
             if settings.jitter:
                 delay = max(0.0, delay + self._random.uniform(-settings.jitter, settings.jitter))
-            engine.at(now + delay, functools.partial(self._arrive, frame))
+            left = self._ready if settings.serialisation else now
+            engine.at(left + delay, functools.partial(self._arrive, frame))
 
     def _arrive(self, frame: bytes) -> None:
         if self._state != "up":

@@ -1,16 +1,118 @@
-"""The least delay that any scheme could give a viewer, from max-flow."""
+"""What max-flow allows a viewer that has the network to itself. See docs/allocation.md."""
 
-from testbed.scenario.graph import Flows
-from testbed.scenario.model import Scenario
+import functools
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from testbed.scenario.graph import Edge, Flows, shortest_times
+from testbed.scenario.model import (
+    Channel,
+    LinkEvent,
+    Scenario,
+    Source,
+    WantsChange,
+    bucket_size,
+    transitions,
+)
+from testbed.scenario.timeline import apply_settings
 
 
-def cut_bounds(scenario: Scenario) -> dict[str, float | None]:
-    """Seconds for each viewer's block if it had the network to itself; None if it has no path."""
+@dataclass(frozen=True)
+class _Best:
+    """A link at its best. In any t seconds it delivers on average at most `at_once` + `goodput` t
+    data frames, and none takes less than `latency` seconds.
+    """
+
+    at_once: float
+    goodput: float
+    latency: float
+
+
+def fluid_delays(scenario: Scenario) -> dict[str, float | None]:
+    """Each viewer's block over its max-flow at the start, in seconds; None if it has no path.
+
+    It bounds the paper's model, in which packets flow evenly and links have no delay.
+    """
     goodput = {(link.parent, link.child): scenario.goodput(link) for link in scenario.links}
-    bounds: dict[str, float | None] = {node.name: None for node in scenario.nodes if node.wants}
+    delays: dict[str, float | None] = {node.name: None for node in scenario.nodes if node.wants}
     for source, session in zip(scenario.sources, scenario.sessions, strict=True):
         flows = Flows(goodput, source.name)
         for node in scenario.nodes:
             if node.wants == source.name and (rate := flows.to(node.name, session.rate)):
-                bounds[node.name] = session.block_size / rate
-    return bounds
+                delays[node.name] = session.block_size / rate
+    return delays
+
+
+def cut_bounds(scenario: Scenario) -> dict[str, float | None]:
+    """The seconds that each viewer's block takes at least, on average; None if it has no path."""
+    links = {
+        (link.parent, link.child): _at_its_best(scenario, index)
+        for index, link in enumerate(scenario.links)
+    }
+    wishes = {(node.name, node.wants) for node in scenario.nodes}
+    wishes |= {(e.node, e.wants) for e in scenario.events if isinstance(e, WantsChange)}
+    bounds: dict[str, float] = {}
+    for source in scenario.sources:
+        viewers = [viewer for viewer, wants in wishes if wants == source.name]
+        for viewer, bound in _bounds_for(scenario, source, links, viewers).items():
+            bounds[viewer] = min(bound, bounds.get(viewer, math.inf))
+    return {node.name: bounds.get(node.name) for node in scenario.nodes if node.wants}
+
+
+def _bounds_for(
+    scenario: Scenario, source: Source, links: dict[Edge, _Best], viewers: Iterable[str]
+) -> dict[str, float]:
+    @functools.cache
+    def flows_within(time: float) -> Flows:
+        frames = {edge: link.at_once + link.goodput * time for edge, link in links.items()}
+        return Flows(frames, source.name)
+
+    latencies = shortest_times({edge: link.latency for edge, link in links.items()}, source.name)
+    inputs = Counter(child for _, child in links)
+    # Schemes keep to the source's rate on average, and each input may run a bucket ahead of it.
+    lead = bucket_size(source.rate, scenario.frame_size) / scenario.frame_size
+    return {
+        viewer: latencies[viewer]
+        + max(
+            _time_to_carry(source.block, flows_within, viewer),
+            (source.block - lead * inputs[viewer]) / scenario.pps(source.rate),
+        )
+        for viewer in viewers
+        if viewer in latencies
+    }
+
+
+def _time_to_carry(block: int, flows_within: Callable[[float], Flows], viewer: str) -> float:
+    """The max-flow is concave in time, so secants approach the answer from below, and reach it."""
+    earlier, time = 0.0, 1e-6
+    had = flows_within(earlier).to(viewer, block)
+    while (has := flows_within(time).to(viewer, block)) < block * (1 - 1e-9) and has > had:
+        step = (block - has) * (time - earlier) / (has - had)
+        # Rounded down, which also lets viewers behind one cut share their networks.
+        earlier, time, had = time, math.floor((time + step) * 1e9) / 1e9, has
+    return time if earlier else 0.0
+
+
+def _at_its_best(scenario: Scenario, index: int) -> _Best:
+    link = scenario.links[index]
+    states = [link.forward]
+    for event in scenario.events:
+        if isinstance(event, LinkEvent) and event.link == index:
+            states.append(apply_settings(states[-1], event.forward))
+    rates = [state.rate or 0.0 for state in states]
+    rate = max(rates + [rate for _, rate in link.trace.steps] if link.trace else rates)
+    passes = 1 - min(map(_least_loss, states))
+    delay = min(state.delay - state.jitter for state in states)
+    pps = scenario.pps(rate)
+    if link.forward.serialisation:
+        return _Best(passes, passes * pps, delay + 1 / pps)
+    bucket = bucket_size(rate, scenario.frame_size) / scenario.frame_size
+    return _Best(passes * bucket, passes * pps, delay)
+
+
+def _least_loss(channel: Channel) -> float:
+    """A run of losses can be spent on control frames, so a data frame may meet either state."""
+    start, end = transitions(channel.loss, channel.burst)
+    return min(start, 1 - end)

@@ -7,7 +7,7 @@ from node_agent.allocation.delay import decoding_delay
 from node_agent.allocation.packet_types import total
 from node_agent.allocation.problem import Rates
 from testbed import __version__
-from testbed.planning.bounds import cut_bounds
+from testbed.planning.bounds import cut_bounds, fluid_delays
 from testbed.planning.distributed import Negotiated
 from testbed.results.records.run import (
     FORMAT,
@@ -47,9 +47,10 @@ def predict(
     """
     rates = negotiated.rates if negotiated else [{} for _ in scenario.links]
     inflow, bounds = inflow_of(scenario, rates), cut_bounds(scenario)
+    fluid = fluid_delays(scenario)
     nodes: dict[str, PredictedNode] = {}
     for node in scenario.nodes:
-        session, bound = scenario.session_of(node.wants), bounds.get(node.name)
+        session, least = scenario.session_of(node.wants), fluid.get(node.name)
         best = None
         if session is not None:
             best = decoding_delay(scenario.sessions, session, inflow[node.name])
@@ -58,9 +59,9 @@ def predict(
             "group": node.group,
             "predicted_delay": best[0] if best else None,
             "decodes_from": scenario.type_name(best[1]) if best else None,
-            "cut_bound": bound,
-            "starved": bool(negotiated and bound and not best),
-            "below_bound": bool(best and bound and best[0] < bound * 0.999),
+            "cut_bound": bounds.get(node.name),
+            "starved": bool(negotiated and least and not best),
+            "below_bound": bool(best and least and best[0] < least * 0.999),
         }
     links: list[PlannedLink] = [
         {

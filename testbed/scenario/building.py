@@ -69,6 +69,7 @@ def build(
         source_places={key: str(each.place("video")) for key, each in network.sources.items()},
     )
     _check_someone_watches(scenario, file, faults)
+    scenario = replace(scenario, beyond_emulation=reader.beyond_emulation.errors)
     return _timed(scenario, file, network, faults)
 
 

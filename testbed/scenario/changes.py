@@ -6,6 +6,7 @@ from typing import cast
 from testbed.scenario import limits
 from testbed.scenario.links import BOTH_WAYS, CHANNEL_KEYS, LinkReader
 from testbed.scenario.model import (
+    Channel,
     Event,
     Link,
     LinkEvent,
@@ -94,6 +95,8 @@ class EventReader:
         sound = self._reader.is_sound(section) and self._reader.is_sound(link_section)
         if sound and any(key in BOTH_WAYS for key in forward | reverse):
             self._reader.check(self._links[index], section)
+        news = Link(link.parent, link.child, Channel(**forward), Channel(**reverse))
+        self._reader.check_emulable(news, section.place())
         if not (section.state or forward or reverse or section.refused()):
             self._check_null(section, ("state", "reverse"))
         return [event]

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from testbed.scenario.graph import Flows, in_flow_order
+from testbed.scenario.graph import Flows, shortest_times
 from testbed.scenario.model import Link, Scenario, Source, WantsChange
 from testbed.scenario.parsing.faults import Faults, Place, some
 from testbed.scenario.parsing.units import show_time
@@ -74,9 +74,4 @@ def _viewers(scenario: Scenario, source: Source) -> list[str]:
 
 def _latencies(scenario: Scenario, source: Source) -> dict[str, float]:
     delay = {(link.parent, link.child): link.forward.delay for link in scenario.links}
-    latency = {source.name: 0.0}
-    for parent, child in in_flow_order(delay):
-        if parent in latency:
-            through = latency[parent] + delay[parent, child]
-            latency[child] = min(latency.get(child, math.inf), through)
-    return latency
+    return shortest_times(delay, source.name)

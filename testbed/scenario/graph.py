@@ -32,6 +32,16 @@ def in_flow_order(edges: Iterable[Edge]) -> list[Edge]:
     return sorted(edges, key=lambda edge: rank[edge[0]])
 
 
+def shortest_times(times: Mapping[Edge, float], start: str) -> dict[str, float]:
+    """The least sum of `times` along a path, for each node of a DAG that `start` reaches."""
+    least = {start: 0.0}
+    for parent, child in in_flow_order(times):
+        if parent in least:
+            through = least[parent] + times[parent, child]
+            least[child] = min(least.get(child, through), through)
+    return least
+
+
 def reachable(edges: Iterable[Edge], start: str) -> set[str]:
     children = defaultdict(list)
     for parent, child in edges:

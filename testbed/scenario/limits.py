@@ -21,5 +21,9 @@ RUN_SECONDS = 100 * 3600
 """Frames carry 32-bit time stamps."""
 MIN_RATE = 100.0
 MAX_RATE = 100e9
+EMULATED_FRAME_TIME = 60
+"""Seconds. HTB forgives a longer debt of tokens, and its burst wraps round at 275 s."""
+EMULATED_JITTER = 2.147
+"""Seconds. netem cuts jitter to 31 bits of nanoseconds."""
 FORMAT = 1
 """The newest scenario format that this version reads."""

@@ -1,5 +1,6 @@
 """Joins a link's own settings, the defaults and its trace into the channels of both directions."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -61,6 +62,7 @@ class LinkReader:
         self._folder = folder
         self._faults = faults
         self._traces: dict[str, Trace | None] = {}
+        self.beyond_emulation = Faults()
 
     def bits(self, rate: Rate, place: Place) -> float:
         bits = rate.bits(self._frame_size)
@@ -98,12 +100,35 @@ class LinkReader:
             forward["rate"] = trace.steps[0][1] or self._fastest_source
         if forward.get("rate") is None and not (holder and holder.trace):
             self._report_no_rate(section)
-        shared = {key: forward[key] for key in BOTH_WAYS if key in forward}
+        decider = section if section.gives("serialisation") else self._defaults
+        forward["serialisation"] = bool(decider and decider.serialisation)
+        shared = {key: forward[key] for key in (*BOTH_WAYS, "serialisation") if key in forward}
         reverse = Channel(**shared | self.reverse_settings(section))
         link = Link(section.parent, section.child, Channel(**forward), reverse, trace)
         if self.is_sound(section):
             self.check(link, section)
+        self.check_emulable(link, section.place())
         return link
+
+    def check_emulable(self, link: Link, place: Place) -> None:
+        """Note in `beyond_emulation` what the kernel would quietly turn into another link."""
+        cure = "or use simulate, which has no such limit."
+        rates = [link.forward.rate, link.reverse.rate]
+        rates += [rate for _, rate in link.trace.steps] if link.trace else []
+        least = 8 * self._frame_size / limits.EMULATED_FRAME_TIME
+        if (slowest := min(filter(None, rates), default=least)) < least:
+            self.beyond_emulation.add(
+                place,
+                f"at {show_rate(slowest)} one frame takes {8 * self._frame_size / slowest:.0f} s, "
+                f"and Linux can shape no more than {limits.EMULATED_FRAME_TIME} s. Raise the rate "
+                f"to {show_rate(math.ceil(least))}, lower the payload, {cure}",
+            )
+        if (jitter := max(link.forward.jitter, link.reverse.jitter)) > limits.EMULATED_JITTER:
+            self.beyond_emulation.add(
+                place,
+                f"a jitter of {show_time(jitter)} is more than the "
+                f"{show_time(limits.EMULATED_JITTER)} that netem can make. Lower it, {cure}",
+            )
 
     def is_sound(self, section: BothWaysSection) -> bool:
         """Whether every value that goes into this entry's channels was accepted."""
@@ -122,7 +147,7 @@ class LinkReader:
         if self._defaults:
             levels.append((self._defaults.reverse, [section.reverse for section in sections]))
         for defaults, entries in levels:
-            for key in (*CHANNEL_KEYS, "trace"):
+            for key in (*CHANNEL_KEYS, "trace", "serialisation"):
                 if not (defaults and defaults.gives(key) and is_override(defaults.place(key))):
                     continue
                 own = ("rate", "trace") if key in ("rate", "trace") else (key,)

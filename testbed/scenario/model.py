@@ -23,6 +23,7 @@ class Channel:
 
     `burst` is the mean length of a run of losses (Gilbert-Elliott), or None for independent loss.
     A frame's delay is uniform within `jitter` of `delay`. `queue` counts data frames.
+    With `serialisation` a frame also takes its length at the `rate`, as on a wire.
     """
 
     rate: float | None = None
@@ -31,6 +32,19 @@ class Channel:
     delay: float = 0.0
     jitter: float = 0.0
     queue: int = 100
+    serialisation: bool = False
+
+
+def bucket_size(rate: float, frame_size: int) -> int:
+    """The depth in bytes of a shaper's token bucket, in the emulator and the simulator alike."""
+    return max(2 * frame_size, round(rate / 8 * 0.02))
+
+
+def transitions(loss: float, burst: float | None) -> tuple[float, float]:
+    """The chances, at each frame, of starting and of ending a run of losses (Gilbert-Elliott)."""
+    if burst is None or loss in (0, 1):
+        return loss, 1 - loss
+    return min(1.0, loss / (burst * (1 - loss))), 1 / burst
 
 
 @dataclass(frozen=True)
@@ -201,6 +215,8 @@ class Scenario:
     """What is allowed but probably not meant, for the user to read before a run."""
     source_places: dict[str, str] = field(default_factory=dict, compare=False)
     """`file:line` of each source, for faults that only show when its clip is opened."""
+    beyond_emulation: tuple[str, ...] = field(default=(), compare=False)
+    """Faults that stop an emulation alone, since the kernel cannot make such a link."""
 
     @property
     def frame_size(self) -> int:

@@ -120,7 +120,7 @@ class _Writer:
 
     def link(self, index: int, link: Link) -> dict[str, Any]:
         forward, reverse, plain = asdict(link.forward), asdict(link.reverse), asdict(Channel())
-        implied = plain | {key: forward[key] for key in BOTH_WAYS}
+        implied = plain | {key: forward[key] for key in (*BOTH_WAYS, "serialisation")}
         for key in BOTH_WAYS:
             if (index, key) in self._apart:
                 del implied[key]

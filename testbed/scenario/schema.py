@@ -22,6 +22,7 @@ from testbed.scenario.parsing.section import (
 )
 
 SCHEMES = ("inter", "intra", "adaptive")
+_YES, _NO = ("true", "yes", "on"), ("false", "no", "off")
 _PARAM = {"type": "string", "pattern": r"^\$"}
 _NAME = {"type": ["string", "number", "boolean"]}
 _PAIR = {"type": "array", "items": _NAME, "minItems": 2, "maxItems": 2}
@@ -55,6 +56,12 @@ def _scheme(text: str) -> str:
         return text
     cure = f"Use {', '.join(SCHEMES)} or package.module:Class."
     raise ValueError(f"{quote(text)} is not a scheme. {cure}")
+
+
+def _switch(text: str) -> bool:
+    if text.lower() not in (*_YES, *_NO):
+        raise ValueError(f"{quote(text)} is not known. Write true or false.")
+    return text.lower() in _YES
 
 
 def _burst(text: str) -> float | None:
@@ -141,6 +148,7 @@ Burst = Annotated[
 ]
 Queue = Annotated[int, _whole(1, 100_000, "frames", "packets", "frame", "packet"), _INTEGER]
 FrameRate = Annotated[float, _text(units.parse_frame_rate), _NUMBER]
+Switch = Annotated[bool, _text(_switch), _json({"type": "boolean"}, {"enum": [*_YES, *_NO]})]
 FileName = Annotated[str, _text(lambda text: text), _json({"type": "string"})]
 State = Annotated[
     str, _text(_keyword, words=("down", "up", "blackhole")), _words("down", "up", "blackhole")
@@ -231,6 +239,9 @@ class LinkDefaultsSection(BothWaysSection):
     example = "Write it like link_defaults: {loss: 5%}."
 
     trace: FileName | None = _key("Capacity over time: a Mahimahi or CSV file, or CSV text.")
+    serialisation: Switch | None = _key(
+        "Whether a frame takes its length at the link's rate, as on a wire. Default: false."
+    )
 
 
 class LinkSection(LinkDefaultsSection):

@@ -11,7 +11,7 @@ from node_agent.allocation.delay import decoding_delay
 from node_agent.allocation.packet_types import total
 from node_agent.allocation.problem import LocalProblem, Parent
 from testbed.errors import InputError
-from testbed.planning.bounds import cut_bounds
+from testbed.planning.bounds import cut_bounds, fluid_delays
 from testbed.planning.centralized import optimize
 from testbed.planning.distributed import negotiate
 from testbed.scenario.loading import load, parse
@@ -171,14 +171,14 @@ def test_what_has_no_optimum_is_refused(scheme, time_limit, message):
         optimize(replace(load("toy-delay"), scheme=scheme), time_limit)
 
 
-def test_cut_bounds_follow_the_narrowest_cut():
-    assert cut_bounds(parse(LOPSIDED_BUTTERFLY)) == pytest.approx(
+def test_fluid_delays_follow_the_narrowest_cut():
+    assert fluid_delays(parse(LOPSIDED_BUTTERFLY)) == pytest.approx(
         {"fork": 10 / 18, "left": 15 / 18, "right": 10 / 15}
     )
 
 
-def test_cut_bounds_add_paths_up_to_the_sources_rate():
+def test_fluid_delays_add_paths_up_to_the_sources_rate():
     wider = LOPSIDED_BUTTERFLY.replace("left: {wants: b}", "left: {wants: a}")
-    assert cut_bounds(parse(wider))["left"] == pytest.approx(10 / (18 + 22))
+    assert fluid_delays(parse(wider))["left"] == pytest.approx(10 / (18 + 22))
     slower = wider.replace("rate: 40 pps", "rate: 32 pps")
-    assert cut_bounds(parse(slower))["left"] == pytest.approx(10 / 32)
+    assert fluid_delays(parse(slower))["left"] == pytest.approx(10 / 32)

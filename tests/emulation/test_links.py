@@ -49,6 +49,12 @@ TRIALS = {
     "rate change": LinkTest(
         link(50, loss=0.2, delay=0.05), data=100, steps=[Step(2, link(200, loss=0.2, delay=0.05))]
     ),
+    "serialised": LinkTest(
+        link(50, delay=0.01, serialisation=True),
+        data=10,
+        steps=[Step(5, link(20, delay=0.01, serialisation=True))],
+    ),
+    "serialised and full": LinkTest(link(100, serialisation=True), data=200, control=10),
     "down": outage("down"),
     "down with a wire": outage("down", delay=0.05),
     "blackhole": outage("blackhole"),
@@ -115,6 +121,18 @@ def test_twice_the_capacity_overflows_and_control_jumps_the_queue(outcomes):
     assert median(delays_between(full.data, 2, SECONDS)) == pytest.approx(1, abs=0.03)
     assert len(full.control.numbers) >= 10 * SECONDS - 5
     assert full.control.median_delay < 0.011
+
+
+def test_a_serialised_frame_takes_its_length_at_the_rate_of_the_moment(outcomes):
+    flow = outcomes["serialised"].data
+    assert median(delays_between(flow, 0, 4.9)) == pytest.approx(0.01 + 1 / 50, abs=0.001)
+    assert median(delays_between(flow, 5.5, SECONDS)) == pytest.approx(0.01 + 1 / 20, abs=0.001)
+
+
+def test_a_full_serialised_link_keeps_its_rate_and_control_waits_for_one_frame(outcomes):
+    full = outcomes["serialised and full"]
+    assert typical_rate(full.data, 1, SECONDS) == pytest.approx(100 * FRAME - 10 * 100 * 8, 0.02)
+    assert full.control.median_delay < 0.013
 
 
 def test_a_queue_of_one_frame(outcomes):

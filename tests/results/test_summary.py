@@ -45,7 +45,7 @@ links:
 def test_a_prediction_below_the_cut_bound_is_called_out():
     summary = api.allocate(parse(DIAMOND))
     d = summary["nodes"]["d"]
-    assert (d["predicted_delay"], d["cut_bound"]) == pytest.approx((10 / 38, 10 / 19))
+    assert (d["predicted_delay"], d["cut_bound"]) == pytest.approx((10 / 38, (10 - 2 * 0.95) / 19))
     assert [name for name, node in summary["nodes"].items() if node["below_bound"]] == ["d"]
     assert "max-flow allows at d" in summary["warnings"][0]
 

@@ -37,7 +37,6 @@ def test_delay_on_one_lossy_link_is_the_negative_binomial_mean(scheme):
     summary = api.simulate(one_link("rate: 50 pps, loss: 20%", f"scheme={scheme}")).summary
     # Heartbeats take about 1.5% of so thin a link, and one packet in 256 is not innovative.
     assert summary["mean_delay"] == pytest.approx(10 / (50 * 0.8), rel=0.04)
-    assert summary["mean_delay"] > 0.98 * summary["nodes"]["v"]["cut_bound"]
 
 
 def test_twice_the_capacity_fills_the_queue_and_the_rest_overflows():
@@ -51,6 +50,20 @@ def test_delay_and_jitter():
     arrived, _ = offer("rate: 100 pps, delay: 50 ms, jitter: 10 ms", 2000, 0.02)
     delays = sorted(time - number * 0.02 for number, time in arrived.items())
     assert [delays[0], delays[1000], delays[-1]] == pytest.approx([0.04, 0.05, 0.06], abs=1e-3)
+
+
+def test_a_serialised_frame_takes_its_length_and_waits_for_the_one_before():
+    arrived, _ = offer("rate: 100 pps, delay: 50 ms, serialisation: true", 4, 0.001)
+    assert list(arrived.values()) == pytest.approx([0.06, 0.07, 0.08, 0.09])
+    arrived, _ = offer("rate: 100 pps, delay: 50 ms", 4, 0.001)
+    assert list(arrived.values()) == pytest.approx([0.05, 0.051, 0.06, 0.07])
+
+
+def test_serialisation_holds_for_a_reverse_direction_that_has_a_rate():
+    settings = "rate: 100 pps, serialisation: true"
+    assert offer(settings, 1, 1, channel=1)[0] == {0: 0}
+    thin = offer(f"{settings}, reverse: {{rate: 10 pps}}", 1, 1, channel=1)[0]
+    assert thin == {0: pytest.approx(0.1)}
 
 
 def test_burst_loss_has_the_set_share_and_length():

@@ -48,6 +48,10 @@ class Faults:
     def warnings(self) -> tuple[str, ...]:
         return tuple(_lines(self._warnings))
 
+    @property
+    def errors(self) -> tuple[str, ...]:
+        return tuple(str(self.error()).splitlines())
+
     def error(self) -> InputError:
         lines = _lines(self._errors)
         if len(lines) > MOST_SHOWN:

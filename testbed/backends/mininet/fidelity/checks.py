@@ -9,7 +9,8 @@ from typing import Any
 from node_agent.host.lateness import GRACE, Lateness
 from node_agent.host.sockets import SocketCounts
 from testbed.backends.mininet.links.channel_meter import ChannelMeter, LossSample
-from testbed.backends.mininet.links.wire import WireHealth, transitions
+from testbed.backends.mininet.links.wire import WireHealth
+from testbed.scenario.model import transitions
 
 FALSE_ALARMS = 1e-5
 """The most that the chance can be of a healthy run failing the test of loss, on any link."""
@@ -23,8 +24,7 @@ REACTION_SHARE = 0.05
 """The most that an agent's mean lateness may be of the time that a generation takes to pass."""
 EXPOSED_SHARE = 0.01
 """The share that holds where lateness shows in the results. A generation waits on several
-agents, and on each of
-them more than once, so it is held up by some five to ten times this."""
+agents, and on each more than once, so it is held up by some five to ten times this."""
 
 _ENOUGH_FRAMES = 100
 """With fewer frames than this, a mean lateness says too little to fail a run."""

@@ -4,12 +4,11 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from node_agent.host.sockets import SocketCounts
-from testbed.backends.job import bucket_size
 from testbed.backends.mininet.links.counters import QueueCounts
 from testbed.backends.mininet.links.shaping import CONTROL_QUEUE, shaped_rate
 from testbed.backends.mininet.links.wire import LaneCounts
 from testbed.results.log import ChannelCounts
-from testbed.scenario.model import Channel, LinkState
+from testbed.scenario.model import Channel, LinkState, bucket_size
 
 _GOING_DOWN = 0.2
 """Seconds for which frames may go uncounted while the two ends of a link are taken down."""

@@ -1,4 +1,8 @@
-"""The wire for kernels without netem: one process that holds each frame until it is due."""
+"""The wire as one process that holds each frame until it is due.
+
+It serves kernels without netem, and links with serialisation: netem's own `rate` would keep jitter
+from reordering frames, and so lengthen their delay.
+"""
 
 import ctypes
 import errno
@@ -21,8 +25,8 @@ from testbed.backends.mininet.hosts.namespaces import inside
 from testbed.backends.mininet.hosts.network import Host
 from testbed.backends.mininet.hosts.processes import start_helper
 from testbed.backends.mininet.links.counters import Counters
-from testbed.backends.mininet.links.wire import Lane, LaneCounts, WireHealth, transitions
-from testbed.scenario.model import Channel
+from testbed.backends.mininet.links.wire import Lane, LaneCounts, WireHealth
+from testbed.scenario.model import Channel, transitions
 
 _BATCH = 16
 """The most frames that are read in a row before those that are due get their turn."""
@@ -32,7 +36,8 @@ class _Shared(ctypes.Structure):
     """A lane in memory that both processes see. We write its settings, and the line its counts."""
 
     _fields_ = [
-        *((name, ctypes.c_double) for name in ("delay", "jitter", "start_run", "end_run")),
+        *((name, ctypes.c_double) for name in ("delay", "jitter", "byte_time")),
+        *((name, ctypes.c_double) for name in ("start_run", "end_run")),
         *((name, ctypes.c_uint64) for name in ("entered", "lost", "released")),
     ]
 
@@ -53,6 +58,7 @@ class DelayLine:
     def set(self, lane: Lane, channel: Channel) -> None:
         shared = self._shared[lane]
         shared.delay, shared.jitter = channel.delay, channel.jitter
+        shared.byte_time = 8 / channel.rate if channel.serialisation and channel.rate else 0.0
         loss = 0.0 if channel.burst is None else channel.loss
         shared.start_run, shared.end_run = transitions(loss, channel.burst)
 
@@ -73,16 +79,18 @@ class _Path:
         self.exit = (lane.exit.name, ETHERTYPE)
         self._random = random.Random(f"{seed}/{lane.entry.port}")
         self._losing = False
+        self._free = 0.0
 
-    def admit(self) -> float | None:
-        """The delay of the next frame, or None if it is lost."""
+    def admit(self, size: int, arrived: float) -> float | None:
+        """When the next frame is due at the far end, or None if it is lost."""
         shared, draw = self.shared, self._random.random
         shared.entered += 1
+        self._free = max(self._free, arrived) + size * shared.byte_time
         self._losing = draw() >= shared.end_run if self._losing else draw() < shared.start_run
         if self._losing:
             shared.lost += 1
             return None
-        return max(0.0, shared.delay + shared.jitter * (2 * draw() - 1))
+        return self._free + max(0.0, shared.delay + shared.jitter * (2 * draw() - 1))
 
 
 class _Line:
@@ -126,12 +134,12 @@ class _Line:
                 return
             stamp, frame, interface = arrival
             path = self._paths[interface]
-            if (delay := path.admit()) is not None:
-                # Only the age is taken from the wall clock. Frames must not change places for
-                # the error in it, so those that came in order are never due out of order.
-                arrived = time.monotonic() - max(0.0, time.time() - stamp)
-                self._latest = max(self._latest, arrived)
-                heapq.heappush(self._held, (self._latest + delay, next(self._order), frame, path))
+            # Only the age is taken from the wall clock. Frames must not change places for the
+            # error in it, so those that came in order are never due out of order.
+            arrived = time.monotonic() - max(0.0, time.time() - stamp)
+            self._latest = max(self._latest, arrived)
+            if (due := path.admit(len(frame), self._latest)) is not None:
+                heapq.heappush(self._held, (due, next(self._order), frame, path))
 
     def _release(self) -> None:
         while self._held and self._held[0][0] <= (now := time.monotonic()):

@@ -89,7 +89,7 @@ class Links:
         """Once nothing more is sent, give frames time to arrive."""
         self._wait_for(lambda reading: reading.shaper.waiting, _DRAIN)
         channels = [meter.channel for meter in self.meters.values()]
-        longest = max((each.delay + each.jitter for each in channels), default=0.0)
+        longest = max(map(self._time_on_the_wire, channels), default=0.0)
         self._wait_for(lambda reading: reading.wire.held, longest + _POLL)
 
     def freeze(self) -> None:
@@ -106,6 +106,10 @@ class Links:
         for direction, reading in self._read(self.meters).items():
             last = self._steady_reading(direction) if reading.on_the_way else reading
             self.meters[direction].close(last)
+
+    def _time_on_the_wire(self, channel: Channel) -> float:
+        sending = 8 * self._frame_size / shaping.shaped_rate(channel) * channel.serialisation
+        return sending + channel.delay + channel.jitter
 
     def _wait_for(self, waiting: Callable[[CounterReading], int], limit: float) -> None:
         deadline = time.monotonic() + limit
@@ -159,7 +163,7 @@ class Links:
         if self.network.wire is None:
             return None
         lanes = {each.lane: channel for each, channel in channels.items() if each.lane}
-        if has_netem():
+        if has_netem() and not any(channel.serialisation for channel in lanes.values()):
             return Netem(self.network.wire, lanes)
         return DelayLine(self.network.wire, lanes, seed)
 
@@ -175,12 +179,13 @@ class Links:
         shaping.apply(sender.host, settings)
         if _plain_loss(new) != _plain_loss(old):
             shaping.apply(receiver.host, [shaping.loss(receiver.name, _plain_loss(new))])
-        if self.wire and direction.lane and replace(new, rate=old.rate, queue=old.queue) != old:
+        on_wire = replace(new, queue=old.queue, rate=new.rate if new.serialisation else old.rate)
+        if self.wire and direction.lane and on_wire != old:
             self.wire.set(direction.lane, new)
 
 
 def _wired_links(links: Sequence[Link], changes: Iterable[Change]) -> set[int]:
-    """The links that have delay or burst loss at any time."""
+    """The links that need the wire at any time."""
     states: list[tuple[int, Link | LinkChange]] = list(enumerate(links))
     states += [(change.link, change) for change in changes if isinstance(change, LinkChange)]
     return {i for i, state in states if needs_wire(state.forward) or needs_wire(state.reverse)}

@@ -11,15 +11,17 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from node_agent.protocol.sizes import ETHERTYPE
-from testbed.backends.job import bucket_size
 from testbed.backends.mininet.hosts.network import Host
 from testbed.errors import RunError
-from testbed.scenario.model import Channel
+from testbed.scenario.model import Channel, bucket_size
 
 CONTROL_QUEUE = 1000
 """Control frames are small and paced, so their queue is long enough never to fill."""
 UNSHAPED = 100e9
 """The rate that stands for none, so that every channel has the same counters."""
+SERIALISED_LEAD = 0.002
+"""Seconds by which a frame may reach a serialising wire before that is free. It makes up for late
+timers, and is short because control frames cannot overtake on the wire."""
 
 _QUANTUM = "quantum 65536"
 _PREFIXES = {"": 1.0, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
@@ -76,6 +78,8 @@ def rate(device: str, channel: Channel, frame_size: int) -> Setting:
     bits = shaped_rate(channel)
     # HTB lets a frame go on credit while its tokens are not negative: one frame more of depth.
     burst = bucket_size(bits, frame_size) - frame_size
+    if channel.serialisation:
+        burst = min(burst, math.ceil(bits / 8 * SERIALISED_LEAD))
     command = (
         f"class replace dev {device} parent 1: classid 1:1 htb "
         f"rate {bits:.0f}bit burst {burst} cburst {burst} {_QUANTUM}"

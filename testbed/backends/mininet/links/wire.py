@@ -1,4 +1,4 @@
-"""Delay, jitter and burst loss, made on a host in the middle of the link.
+"""Delay, jitter, serialisation and burst loss, made on a host in the middle of the link.
 
 Mininet's TCLink would put netem on the sender, and lose frames before they have used any
 capacity. A lane is one direction of one link through the wire host.
@@ -15,7 +15,7 @@ from testbed.backends.mininet.hosts.network import Host, Interface
 from testbed.backends.mininet.links import shaping
 from testbed.backends.mininet.links.counters import Counters
 from testbed.errors import RunError
-from testbed.scenario.model import Channel
+from testbed.scenario.model import Channel, transitions
 
 _UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
@@ -50,14 +50,8 @@ class Wire(Protocol):
 
 
 def needs_wire(channel: Channel) -> bool:
-    return channel.delay > 0 or channel.jitter > 0 or channel.burst is not None
-
-
-def transitions(loss: float, burst: float | None) -> tuple[float, float]:
-    """The chances, at each frame, of starting and of ending a run of losses (Gilbert-Elliott)."""
-    if burst is None or loss in (0, 1):
-        return loss, 1 - loss
-    return min(1.0, loss / (burst * (1 - loss))), 1 / burst
+    delayed = channel.delay > 0 or channel.jitter > 0 or channel.serialisation
+    return delayed or channel.burst is not None
 
 
 def has_netem() -> bool:
