@@ -92,6 +92,17 @@ class GenerationMissed(Event):
     reason: str
 
 
+@dataclass(frozen=True)
+class TrafficCounted(Event):
+    """Data frames in the half second from `time`: those `sent` to each child, and how many of those
+    that came were `innovative`.
+    """
+
+    name = "traffic"
+    sent: dict[str, int]
+    innovative: int
+
+
 @dataclass
 class PortCounts:
     """Frames handed to, and taken from, one link. Bytes count whole Ethernet frames."""

@@ -23,6 +23,7 @@ from node_agent.protocol.playback import Playback
 from node_agent.protocol.sizes import data_frame_size
 from node_agent.schemes import load_scheme
 from node_agent.sender import Sender
+from node_agent.traffic_log import TrafficLog
 
 Outgoing = list[tuple[int, bytes, bool]]
 """Frames, each with its port and whether it is control traffic."""
@@ -63,6 +64,9 @@ class Node:
             for index, end in self._inputs.items()
         }
         self._counts = [PortCounts() for _ in plan.ports]
+        names = [port.neighbour for port in plan.ports]
+        self._counts_by_name = dict(zip(names, self._counts, strict=True))
+        self._traffic = TrafficLog(self._counts_by_name, self._events)
         self._senders = {
             index: Sender(index, end, self._forwarder, self._layout, self._counts[index])
             for index, end in self._outputs.items()
@@ -131,6 +135,7 @@ class Node:
 
     def start_workload(self, at: float) -> None:
         self._playback.start(at)
+        self._traffic.start(at)
 
     def set_carrier(self, port: int, up: bool, now: float) -> None:
         now = self._tick(now)
@@ -157,13 +162,15 @@ class Node:
         self._stopped = True
 
     def report(self, now: float) -> None:
-        names = [port.neighbour for port in self._plan.ports]
-        self._events.append(Counted(self._tick(now), dict(zip(names, self._counts, strict=True))))
+        self._traffic.close_span(now := self._tick(now))
+        self._events.append(Counted(now, self._counts_by_name))
 
     def _tick(self, now: float) -> float:
         """Move the clock, never backwards, and act on deadlines before anything else."""
         if now > self._now:
             self._now = now
+        if self._now >= self._traffic.due:
+            self._traffic.close_span(self._now)
         if self._now >= self._playback.next_timer:
             self._playback.advance(self._now)
             self._changed = True

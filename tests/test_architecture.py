@@ -20,6 +20,7 @@ LAYERS = [
     "node_agent.protocol",
     "node_agent.schemes",
     "node_agent.sender",
+    "node_agent.traffic_log",
     "node_agent.node",
     "node_agent.host",
     "node_agent.__main__",

@@ -1,4 +1,5 @@
 # A clustered network, reconstructed from the paper's text.
+# The generator's details and the sources' rate are ours: the paper gives neither.
 # Made by: nc-testbed topo cluster --seed 4
 # The paper takes bridge from 117 to 702 kbps.
 name: cluster-delay

@@ -1,4 +1,5 @@
 # A clustered network, reconstructed from the paper's text.
+# The generator's details and the sources' rate are ours: the paper gives neither.
 # Made by: nc-testbed topo cluster --seed 4 --video
 # The paper takes bridge from 190 to 1138 kbps.
 name: cluster

@@ -1,7 +1,8 @@
 # The paper's delay experiment on the toy network, reconstructed from its text.
+# The wiring, the sources' rate and the range of side are ours: the paper names only 30 and 60 pps.
 # Compare: --set scheme=intra, --set side=60pps
 name: toy-delay
-params: {side: 30 pps}  # the paper goes from 30 to 70 pps
+params: {side: 30 pps}  # reproduce goes from 30 to 70 pps
 workload: {kind: blocks, count: 20}
 sources:
   s1: {block: 10, rate: 60 pps}

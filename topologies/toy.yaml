@@ -1,7 +1,8 @@
 # The paper's toy network with video, reconstructed from its text.
+# The wiring, the sources' rate and the range of side are ours: the paper gives none of them.
 # Compare: --set scheme=intra, --set side=1214kbps
 name: toy
-params: {side: 607 kbps}  # the paper goes from 607 to 1214 kbps
+params: {side: 607 kbps}  # reproduce goes from 607 to 1214 kbps
 workload: {kind: video, duration: 40 s, playback_delay: 1200 ms}
 sources:
   s1: {block: 20, rate: 1214 kbps, video: carphone}

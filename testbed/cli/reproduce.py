@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     from testbed.results.records.experiments import ReproductionSummary
 
 
+_MARKS = {"held": "held", "not held": "NOT HELD", "too few runs to tell": "too few"}
+
+
 def reproduce(
     experiment: Annotated[
         str | None,
@@ -20,6 +23,10 @@ def reproduce(
     backend: Annotated[
         str, typer.Option(metavar="simulate|run", help="`run` emulates in real time, for hours.")
     ] = "simulate",
+    engine: Annotated[
+        str,
+        typer.Option(metavar="builtin|ns3", help="The simulator. The paper used ns-3."),
+    ] = "builtin",
     jobs: Annotated[
         int | None, typer.Option(min=1, help="Runs at once. Default: one for each core.")
     ] = None,
@@ -27,10 +34,10 @@ def reproduce(
     overwrite: common.OverwriteOption = False,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Repeat the paper's experiments, and mark each of its claims as held or not.
+    """Repeat the paper's experiments, and judge each of its claims.
 
-    The experiments are tables, toy-delay, toy-rates, cluster-delay, toy-video, n12-psnr and
-    cluster-video. After an interruption, give the same --out to go on.
+    The experiments are tables, toy-delay, toy-rates, cluster-delay, cluster-optimum, toy-video,
+    n12-psnr and cluster-video. After an interruption, give the same --out to go on.
 
     \b
     Examples:
@@ -40,7 +47,7 @@ def reproduce(
     from testbed.experiments.reproduce import running
 
     summary, folder = running.reproduce(
-        experiment, out, quick=quick, backend=backend, jobs=jobs, overwrite=overwrite
+        experiment, out, quick=quick, backend=backend, engine=engine, jobs=jobs, overwrite=overwrite
     )
     if as_json:
         common.print_json(summary)
@@ -54,7 +61,7 @@ def _print_claims(summary: "ReproductionSummary") -> None:
     for experiment in summary["experiments"]:
         print(f"{experiment['title']} ({experiment['name']})")
         for claim in experiment["claims"]:
-            verdict = "held" if claim["held"] else "NOT HELD"
+            verdict = _MARKS[claim["verdict"]]
             print(f"  {verdict:8}  {claim['statement']}\n{'':12}{claim['measured']}")
         if experiment["error"]:
             print(f"  Not judged: {experiment['error']}.")

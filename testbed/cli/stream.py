@@ -25,10 +25,17 @@ SaveVideoOption = Annotated[
 ReportOption = Annotated[
     bool, typer.Option("--report/--no-report", help="Write report.html and the figures.")
 ]
+VmafOption = Annotated[
+    bool, typer.Option("--vmaf", help="Also score VMAF. It is short for --set workload.vmaf=true.")
+]
 VerboseOption = Annotated[
     bool,
     typer.Option("--verbose", help="Log each node's decisions, and the tc commands of a run."),
 ]
+
+
+def with_vmaf(overrides: list[str] | None, vmaf: bool) -> list[str]:
+    return [*(overrides or ()), *["workload.vmaf=true"] * vmaf]
 
 
 def run(
@@ -40,6 +47,7 @@ def run(
     centralized: common.CentralizedOption = False,
     time_limit: common.TimeLimitOption = 30.0,
     save_video: SaveVideoOption = None,
+    vmaf: VmafOption = False,
     report: ReportOption = True,
     pcap: Annotated[
         list[str] | None, typer.Option(metavar="FROM:TO|all", help="Capture this link.")
@@ -66,7 +74,7 @@ def run(
 
     if until_stdin_closes:
         threading.Thread(target=_interrupt_at_end_of_input, daemon=True).start()
-    loaded = common.load_scenario(scenario, overrides)
+    loaded = common.load_scenario(scenario, with_vmaf(overrides, vmaf))
     options = Options(seed, centralized, time_limit, save_video or (), report)
     if on is None:
         backend = emulation(loaded, pcap or (), cli)
@@ -91,6 +99,7 @@ def simulate(
     centralized: common.CentralizedOption = False,
     time_limit: common.TimeLimitOption = 30.0,
     save_video: SaveVideoOption = None,
+    vmaf: VmafOption = False,
     report: ReportOption = True,
     engine: Annotated[
         str, typer.Option(metavar="builtin|ns3", help="Whose clock and links to use.")
@@ -107,7 +116,7 @@ def simulate(
     from testbed.backends.choice import simulation
     from testbed.runner import Options
 
-    loaded = common.load_scenario(scenario, overrides)
+    loaded = common.load_scenario(scenario, with_vmaf(overrides, vmaf))
     options = Options(seed, centralized, time_limit, save_video or (), report)
     _stream(loaded, simulation(engine), options, out, overwrite, as_json, verbose=verbose)
 

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from testbed.cli import common
-from testbed.cli.stream import ReportOption
+from testbed.cli.stream import ReportOption, VmafOption, with_vmaf
 from testbed.errors import RunError
 
 JobsOption = Annotated[
@@ -45,6 +45,7 @@ def sweep(
     ] = None,
     out: common.OutOption = None,
     overwrite: common.OverwriteOption = False,
+    vmaf: VmafOption = False,
     report: ReportOption = True,
     as_json: common.JsonOption = False,
 ) -> None:
@@ -68,7 +69,7 @@ def sweep(
             scenario,
             parse_axes(vary or ()),
             folder,
-            overrides=overrides or (),
+            overrides=with_vmaf(overrides, vmaf),
             repeats=repeats,
             seed=seed,
             method=Method(backend_name(backend, engine), centralized, time_limit),

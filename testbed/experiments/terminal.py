@@ -32,6 +32,8 @@ _COLUMNS: dict[MetricKey, tuple[str, str]] = {
     "latency_p95": ("p95 (s)", ".3f"),
     "cost": ("cost", ".2f"),
     "psnr_y": ("Y-PSNR (dB)", ".1f"),
+    "ssim": ("SSIM", ".3f"),
+    "vmaf": ("VMAF", ".1f"),
     "mean_delay": ("delay (s)", ".3f"),
     "predicted_delay": ("predicted (s)", ".3f"),
 }

@@ -24,7 +24,7 @@ class Metric:
 
     @property
     def heading(self) -> str:
-        return f"{self.name[0].upper()}{self.name[1:]} ({self.unit})"
+        return f"{self.name[0].upper()}{self.name[1:]}" + f" ({self.unit})" * bool(self.unit)
 
     def say(self, value: float) -> str:
         return percent(value) if self.unit == "%" else number(value, self.form, self.unit)
@@ -42,6 +42,8 @@ LATENCY = Metric("latency_p50", "median latency", "s", ".3f")
 TAIL = Metric("latency_p95", "95th percentile of latency", "s", ".3f")
 COST = Metric("cost", "cost", "bytes a byte", ".2f")
 PSNR = Metric("psnr_y", "Y-PSNR", "dB", ".2f")
+SSIM = Metric("ssim", "SSIM", "", ".4f")
+VMAF = Metric("vmaf", "VMAF", "", ".1f")
 
 
 def fidelity_notices(

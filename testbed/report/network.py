@@ -15,6 +15,7 @@ from testbed.report import figures
 from testbed.report.figures import ALARM, FAINT, INK, SOFT
 from testbed.results.records.run import MeasuredLink, RunSummary
 from testbed.scenario.model import Scenario
+from testbed.topology.geography import has_map, on_a_map
 from testbed.topology.layout import positions
 
 _MIXES = ("#5b2a86", "#d6336c", "#7a4a1d", "#1c2430", "#00a5b8", "#a98be0")
@@ -39,10 +40,32 @@ class _Box:
 
 
 def draw_network(scenario: Scenario, summary: RunSummary) -> Figure:
+    labelled = len(scenario.links) <= _MOST_LINKS_LABELLED
+    host_width = figures.text_width(map(figures.label, scenario.hosts)) + 0.2
+    if mapped := has_map(scenario):
+        widths = {host: figures.text_width([figures.label(host)]) + 0.3 for host in scenario.hosts}
+        points, width, height = on_a_map(scenario, widths, figures.WIDTH)
+    else:
+        points, width, height = _in_columns(scenario, host_width, labelled)
+    colours = _type_colours(scenario, summary["links"])
+    figure = figures.sheet(width, height, _key(colours, summary))
+    axes = figures.canvas(figure)
+    _draw_links(axes, summary["links"], points, colours, widest=0.13 if labelled else 0.11)
+    if mapped:
+        _draw_arrows(axes, summary["links"], points)
+    _draw_hosts(axes, summary, points, colours)
+    if labelled:
+        hosts = [_Box(x, y, host_width + 0.1, 0.4) for x, y in points.values()]
+        _label_links(axes, summary["links"], points, hosts)
+    return figure
+
+
+def _in_columns(
+    scenario: Scenario, host_width: float, labelled: bool
+) -> tuple[dict[str, Point], float, float]:
+    """Where each host lies, and the width and height of the picture."""
     spots = positions(scenario)
     columns = Counter(x for x, _ in spots.values())
-    labelled = len(scenario.links) <= _MOST_LINKS_LABELLED
-    host_width = figures.text_width(map(figures.label, spots)) + 0.2
     width = min(max(figures.WIDTH, (host_width + 0.5) * len(columns)), _MOST_INCHES)
     height = min(max(1.2, max(columns.values()) * (1.3 if labelled else 0.7)), _MOST_INCHES)
     if len(spots) > 60:
@@ -52,15 +75,7 @@ def draw_network(scenario: Scenario, summary: RunSummary) -> Figure:
         host: (margin + x * (width - 2 * margin), 0.3 + y * (height - 0.6))
         for host, (x, y) in spots.items()
     }
-    colours = _type_colours(scenario, summary["links"])
-    figure = figures.sheet(width, height, _key(colours, summary))
-    axes = figures.canvas(figure)
-    _draw_links(axes, summary["links"], points, colours, widest=0.13 if labelled else 0.11)
-    _draw_hosts(axes, summary, points, colours)
-    if labelled:
-        hosts = [_Box(x, y, host_width + 0.1, 0.4) for x, y in points.values()]
-        _label_links(axes, summary["links"], points, hosts)
-    return figure
+    return points, width, height
 
 
 def _type_colours(scenario: Scenario, links: list[MeasuredLink]) -> dict[str, str]:
@@ -113,6 +128,17 @@ def _draw_links(
             idle.append(ends)
     axes.add_collection(LineCollection(idle, colors=SOFT, linewidths=0.8, linestyles=":"))
     axes.add_collection(PolyCollection(strands, facecolors=fills, linewidths=0))
+
+
+def _draw_arrows(axes: Axes, links: list[MeasuredLink], points: dict[str, Point]) -> None:
+    """On a map, nothing else shows which way data flows."""
+    heads = []
+    for link in links:
+        path = (x0, y0), (x1, y1) = points[link["from"]], points[link["to"]]
+        (x, y), scale = _along(path, 0.62), 0.075 / math.dist(*path)
+        dx, dy = scale * (x1 - x0), scale * (y1 - y0)
+        heads.append([(x + dx, y + dy), (x - dx - dy, y - dy + dx), (x - dx + dy, y - dy - dx)])
+    axes.add_collection(PolyCollection(heads, facecolors=INK, edgecolors="white", linewidths=0.5))
 
 
 def _draw_hosts(

@@ -8,8 +8,20 @@ from testbed.report.figures import save
 from testbed.report.metrics import fidelity_notices
 from testbed.report.page import Block, Chapter, Finding, Mark, Notice, Page, Table
 from testbed.report.series import Panel
+from testbed.results.claims import verdict_of
 from testbed.results.folder import file_name
 from testbed.results.records.experiments import JudgedExperiment, ReproductionSummary
+
+_MARKS = {
+    "held": Mark("held", "good"),
+    "not held": Mark("not held", "bad"),
+    "too few runs to tell": Mark("too few runs", "unsure"),
+}
+_KINDS = {
+    "evidence": "These claims are independent evidence: the networks were drawn at random.",
+    "reconstruction": "These claims check our reconstruction, which was fitted to the paper's "
+    "text. One that holds is no independent evidence.",
+}
 
 
 def reproduction_page(folder: Path, summary: ReproductionSummary) -> Page:
@@ -21,7 +33,7 @@ def reproduction_page(folder: Path, summary: ReproductionSummary) -> Page:
     notices += [Notice("bad", "Not judged:", unjudged)] * bool(unjudged)
     notices += wording.warning_notices(summary["warnings"])
     tiles = [
-        (f"{sum(claim['held'] for claim in claims)} of {len(claims)}", each["title"])
+        (f"{sum(claim['held'] for claim in claims)} of {len(claims)}", f"held. {each['title']}")
         for each in experiments
         if (claims := each["claims"])
     ]
@@ -38,12 +50,13 @@ def reproduction_page(folder: Path, summary: ReproductionSummary) -> Page:
 def _blocks(folder: Path, experiment: JudgedExperiment) -> list[Block]:
     if experiment["error"]:
         return [f"Not judged: {experiment['error']}."]
-    blocks: list[Block] = [experiment["method"]]
+    kinds = {claim["kind"] for claim in experiment["claims"] if "kind" in claim}
+    blocks: list[Block] = [*(_KINDS[kind] for kind in kinds), experiment["method"]]
     for plot in experiment["plots"]:
         figure = draw_panels([Panel.from_json(panel) for panel in plot["panels"]])
         blocks.append(save(figure, folder, file_name(plot["name"]), plot["caption"]))
     for claim in experiment["claims"]:
-        mark = Mark("held", "good") if claim["held"] else Mark("not held", "bad")
+        mark = _MARKS[verdict_of(claim)]
         details = [("Criterion", claim["criterion"]), ("Measured", claim["measured"])]
         blocks.append(Finding(mark, claim["statement"], details))
     for table in experiment["tables"]:

@@ -8,6 +8,13 @@ from testbed.report.delays import draw_delays
 from testbed.report.figures import save
 from testbed.report.network import draw_network
 from testbed.report.page import Block, Chapter, Notice, Page
+from testbed.report.rates import (
+    MOST_LINKS,
+    MOST_VIEWERS,
+    changes_by_link,
+    draw_goodput,
+    draw_link_rates,
+)
 from testbed.report.run_tables import event_table, link_table, viewer_table
 from testbed.report.stills import draw_stills, keep_stills
 from testbed.report.timeline import draw_outcomes, draw_psnr
@@ -16,7 +23,9 @@ from testbed.report.wording import counted, number, percent
 from testbed.results.figures import NEVER, latency_words
 from testbed.results.folder import SCENARIO, Result, read_results
 from testbed.results.prediction import central_words
+from testbed.results.records.events import TrafficRecord, select
 from testbed.results.records.run import RunSummary
+from testbed.topology.geography import has_map
 
 
 def run_page(folder: Path) -> Page:
@@ -26,6 +35,7 @@ def run_page(folder: Path) -> Page:
     if scored:
         sections += [
             Chapter("Timeline", _timeline(result, scored, folder)),
+            Chapter("Rates over time", _rates(result, scored, folder)),
             Chapter("Picture quality", _quality(result, scored, folder)),
             Chapter("Delay", _delay(summary, scored, folder)),
         ]
@@ -103,6 +113,7 @@ def _tiles(summary: RunSummary) -> list[tuple[str, str]]:
         (_latency(summary, "p50"), "median latency"),
         (_latency(summary, "p95"), "95th percentile"),
         (number(summary["psnr_y"], ".1f", "dB"), "mean Y-PSNR"),
+        (number(summary.get("vmaf"), ".1f"), "mean VMAF"),
         (number(summary.get("cost"), ".2f"), "cost in bytes a byte"),
     ]
     if summary["workload"] == "blocks":
@@ -113,8 +124,11 @@ def _tiles(summary: RunSummary) -> list[tuple[str, str]]:
 
 
 def _network(result: Result, folder: Path) -> list[Block]:
+    flow = "Data flows from left to right"
+    if has_map(result.scenario):
+        flow = "Nodes lie at their coordinates, moved apart where they would overlap"
     caption = (
-        "Data flows from left to right, and a node has the colour of the source it wants. Each "
+        f"{flow}, and a node has the colour of the source it wants. Each "
         "strand is a packet type, as wide as its innovative rate in packets/s when the workload "
         "started. A + joins sessions that are coded together."
     )
@@ -144,6 +158,28 @@ def _timeline(result: Result, scored: Scored, folder: Path) -> list[Block]:
         return [save(figure, folder, "timeline", caption)]
     caption += " Dashed lines are events."
     return [save(figure, folder, "timeline", caption), event_table(summary)]
+
+
+def _rates(result: Result, scored: Scored, folder: Path) -> list[Block]:
+    if not select(result.events, TrafficRecord):
+        return []
+    caption = (
+        "Innovative packets that reached each viewer in each second, with those that it only "
+        "passed on. A viewer that has fetched as far ahead as it may needs no more than it plays."
+    )
+    if len(scored) > MOST_VIEWERS:
+        caption += f" These are the {MOST_VIEWERS} of {len(scored)} viewers that fared worst."
+    blocks: list[Block] = [save(draw_goodput(result, scored), folder, "goodput", caption)]
+    if not (changes := changes_by_link(result)):
+        return blocks
+    caption = (
+        "For each link that changed: its rate in the scenario, what its child believed it to be, "
+        "and the data frames that its parent sent. The first two are 0 while the link is down or "
+        "a blackhole, and while the child takes it to be."
+    )
+    if len(changes) > MOST_LINKS:
+        caption += f" These are the {MOST_LINKS} of {len(changes)} links that changed most often."
+    return [*blocks, save(draw_link_rates(result, changes), folder, "link-rates", caption)]
 
 
 def _quality(result: Result, scored: Scored, folder: Path) -> list[Block]:

@@ -8,10 +8,12 @@ from testbed.scenario.model import Scenario
 from testbed.words import some
 
 _MOST_ROWS_OPEN = 16
+_SCORES = (("psnr_y", "Y-PSNR (dB)", ".1f"), ("ssim", "SSIM", ".3f"), ("vmaf", "VMAF", ".1f"))
 
 
 def viewer_table(summary: RunSummary) -> Table:
     video = summary["workload"] == "video"
+    scores = [each for each in _SCORES if figure_of(summary, each[0]) is not None]
 
     def figures(of: MeasuredMeans) -> list[Cell]:
         cells: list[Cell] = [latency_words(of, "p50", NOTHING), latency_words(of, "p95", NOTHING)]
@@ -25,7 +27,7 @@ def viewer_table(summary: RunSummary) -> Table:
             if freezes and freezes["count"]
             else NOTHING
         )
-        return [*cells, frozen, number(of["psnr_y"], ".1f")]
+        return [*cells, frozen, *(number(figure_of(of, key), form) for key, _, form in scores)]
 
     rows = [
         [name, node["wants"] or "relay", _decodes_from(node), _on_time(node), *figures(node)]
@@ -36,7 +38,7 @@ def viewer_table(summary: RunSummary) -> Table:
         [name, "", "", percent(means["decoded_fraction"]), *figures(means)] for name, means in named
     ]
     headings = ["Node", "Wants", "Decodes from", "On time", "Latency p50 (s)", "p95 (s)", "Cost"]
-    last = ["Freezes", "Y-PSNR (dB)"] if video else ["Predicted (s)", "Bound (s)"]
+    last = ["Freezes", *(each[1] for each in scores)] if video else ["Predicted (s)", "Bound (s)"]
     return Table([*headings, "Delay (s)", *last], rows, 3, totals)
 
 

@@ -14,7 +14,9 @@ from testbed.report.metrics import (
     ON_TIME,
     PREDICTED,
     PSNR,
+    SSIM,
     TAIL,
+    VMAF,
     Metric,
     fidelity_notices,
 )
@@ -31,13 +33,14 @@ _MOST_WARNINGS = 6
 
 def sweep_page(folder: Path, summary: SweepSummary) -> Page:
     points = summary["points"]
-    every = (ON_TIME, LATENCY, TAIL, COST, PSNR, DELAY, PREDICTED)
+    every = (ON_TIME, LATENCY, TAIL, COST, PSNR, SSIM, VMAF, DELAY, PREDICTED)
     metrics = [metric for metric in every if sweep_shows(summary, metric.key)]
     grid, main = _Grid(summary), _main_metric(points, metrics)
     plotted = {
         "Delivery": ("delivery", [each for each in metrics if each in (ON_TIME, PSNR)]),
         "Latency": ("latency", [each for each in metrics if each in (LATENCY, TAIL)]),
         "Cost": ("cost", [each for each in metrics if each is COST]),
+        "Picture quality": ("quality", [each for each in metrics if each in (SSIM, VMAF)]),
         "Delay": ("delay", [each for each in metrics if each in (DELAY, PREDICTED)]),
     }
     sections = [

@@ -45,7 +45,7 @@ def draw_outcomes(summary: RunSummary, scored: Scored, timetable: Timetable) -> 
     step = -(-len(scored) // _MOST_VIEWERS_NAMED)
     names = [figures.label(name) for name in scored][::step]
     height = len(names) * (0.24 if len(names) <= 15 else 0.16)
-    figure, axes = _over_time(summary, timetable, figures.text_width(names) + 0.2, height, key)
+    figure, axes = over_time(summary, timetable, figures.text_width(names) + 0.2, height, key)
     for name, shapes in cells.items():
         axes.add_collection(PolyCollection(shapes, facecolors=OUTCOMES[name][1], linewidths=0))
     if timetable.generations <= _MOST_CELLS_PARTED:
@@ -75,7 +75,7 @@ def draw_psnr(summary: RunSummary, scored: Scored, timetable: Timetable) -> Figu
     key += [(Line2D([], [], **looks[name]), figures.label(name)) for name in named]
     if len(curves) > len(named):
         key.append((Line2D([], [], **others), "other viewers" if named else "each viewer"))
-    figure, axes = _over_time(summary, timetable, 0.65, 2.4, key)
+    figure, axes = over_time(summary, timetable, 0.65, 2.4, key)
 
     def draw(values: list, look: dict) -> None:
         edges = [timetable.deadline(number) for number in range(-1, len(values))]
@@ -89,9 +89,10 @@ def draw_psnr(summary: RunSummary, scored: Scored, timetable: Timetable) -> Figu
     return figure
 
 
-def _over_time(
+def over_time(
     summary: RunSummary, timetable: Timetable, left: float, height: float, key: figures.Key
 ) -> tuple[Figure, Axes]:
+    """A figure with axes over the time of the run, in which the events are marked."""
     start, end = min(0, timetable.deadline(-1)), timetable.end
     width = WIDTH - left - _RIGHT
     times = [event["at"] for event in summary["events"]]

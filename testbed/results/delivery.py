@@ -1,10 +1,11 @@
-"""Figures that count what was lost as well as what came: latency, cost and freezes."""
+"""Figures that count what was lost as well as what came, such as latency, cost and freezes."""
 
 import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from testbed.results.figures import mean
 from testbed.results.records.events import DecodedRecord, EventRecord, ScoredRecord, select
 from testbed.results.records.run import Delivery, Latency, RunSummary
 from testbed.scenario.model import Scenario
@@ -22,6 +23,8 @@ class _Tally:
     bytes_spent: int | None = 0
     bytes_got: int = 0
     freezes: list[float] = field(default_factory=list)
+    ssim: float | None = None
+    vmaf: float | None = None
 
 
 def add_delivery(summary: RunSummary, scenario: Scenario, records: Sequence[EventRecord]) -> None:
@@ -42,6 +45,8 @@ def add_delivery(summary: RunSummary, scenario: Scenario, records: Sequence[Even
         figures["freezes"] = (
             {"count": len(freezes), "seconds": sum(freezes)} if has_screen else None
         )
+        figures["ssim"] = mean(member.ssim for member in members)
+        figures["vmaf"] = mean(member.vmaf for member in members)
     short = [
         name for name, node in nodes.items() if 0 < (node["decoded_fraction"] or 0) < 1 - LEFT_OUT
     ]
@@ -91,4 +96,6 @@ def _tallies(
                 tally.latencies.append(math.inf)
         runs = itertools.groupby(bool(entry and not entry["digest"]) for entry in entries)
         tally.freezes = [len(list(run)) * timetable.period for lost, run in runs if lost]
+        tally.ssim = mean(entry.get("ssim") for entry in entries if entry)
+        tally.vmaf = mean(entry.get("vmaf") for entry in entries if entry)
     return tallies

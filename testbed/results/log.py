@@ -69,6 +69,8 @@ class EventLog:
     def node_event(self, node: str, fields: Mapping[str, object]) -> None:
         """Add what `node_agent.host.event_records.to_record` made."""
         record = cast(NodeRecord, {"node": node, **fields})
+        if record["event"] == "traffic" and not self._scenario.can_change:
+            return  # only a report on changes plots it, and it would treble the log
         if record["event"] == "negotiating":
             self._negotiating.add(node)
         elif record["event"] == "negotiated":

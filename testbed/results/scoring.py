@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from node_agent.host.content_file import open_content
 from node_agent.host.event_records import digest
@@ -18,7 +18,7 @@ from testbed.results.records.events import (
     ScoredGeneration,
     select,
 )
-from testbed.scenario.model import Scenario
+from testbed.scenario.model import Scenario, VideoWorkload
 
 if TYPE_CHECKING:
     from testbed.video.prepare import Encoding
@@ -55,14 +55,26 @@ def score(
             if entry and entry["digest"] and entry["digest"] != sent(entry["source"], number):
                 entry["outcome"] = "corrupt"
         if encodings and store:
-            from testbed.video.quality import psnr_by_generation
-
-            lost_psnr = {source.name: source.lost_psnr for source in scenario.sources}
-            scores = psnr_by_generation(encodings, seen(entries, store), lost_psnr)
-            for entry, psnr in zip(entries, scores, strict=True):
-                if entry:
-                    entry["psnr_y"] = psnr
+            _score_pictures(scenario, entries, seen(entries, store), encodings)
         log.add({"node": node.name, "event": "scored", "time": log.end, "generations": entries})
+
+
+def _score_pictures(
+    scenario: Scenario, entries: Generations, viewing: Seen, encodings: Mapping[str, "Encoding"]
+) -> None:
+    from testbed.video import quality
+
+    lost_psnr = {source.name: source.lost_psnr for source in scenario.sources}
+    scores: dict[Literal["psnr_y", "ssim", "vmaf"], list[float | None]] = {
+        "psnr_y": quality.psnr_by_generation(encodings, viewing, lost_psnr),
+        "ssim": quality.ssim_by_generation(encodings, viewing),
+    }
+    if isinstance(scenario.workload, VideoWorkload) and scenario.workload.vmaf:
+        scores["vmaf"] = quality.vmaf_by_generation(encodings, viewing)
+    for key, values in scores.items():
+        for entry, value in zip(entries, values, strict=True):
+            if entry:
+                entry[key] = value
 
 
 def seen(entries: Generations, store: Path) -> Seen:

@@ -63,6 +63,8 @@ def summarize(scenario: Scenario, records: Sequence[EventRecord]) -> RunSummary:
         "latency": None,
         "cost": None,
         "freezes": None,
+        "ssim": None,
+        "vmaf": None,
         "control_fraction": control_bytes / data_bytes if data_bytes else None,
         "rejected_frames": dict(rejected),
         "events": recovery(scenario, records),

@@ -110,6 +110,7 @@ def _print_predictions(console: Console, summary: AllocationSummary) -> None:
 
 def _print_viewers(console: Console, summary: RunSummary) -> None:
     columns = [("cost", "cost", ".2f"), ("Y-PSNR (dB)", "psnr_y", ".1f")]
+    columns += [("SSIM", "ssim", ".3f"), ("VMAF", "vmaf", ".1f")]
     if summary["workload"] == "blocks":
         # The model and the bound are about a block from its start, and say nothing of a stream.
         columns += [("mean delay", "mean_delay", ".3f"), ("predicted", "predicted_delay", ".3f")]

@@ -49,7 +49,12 @@ def build(
             )
         )
     nodes = [
-        Peer(node, network.wish(node, section.wants, section.place("wants")), section.group)
+        Peer(
+            node,
+            network.wish(node, section.wants, section.place("wants")),
+            section.group,
+            section.position,
+        )
         for node, section in network.nodes.items()
     ]
     # Links that the network refused are read too, for the faults in their settings.

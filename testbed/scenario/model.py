@@ -1,5 +1,6 @@
 """A checked scenario, with params, defaults and units resolved: seconds, bits/s and fractions."""
 
+import functools
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -97,11 +98,15 @@ class Source:
 
 @dataclass(frozen=True)
 class Peer:
-    """A node that is not a source. With no `wants` it is a pure relay."""
+    """A node that is not a source. With no `wants` it is a pure relay.
+
+    `position` is its latitude and longitude in degrees, which only pictures use.
+    """
 
     name: str
     wants: str | None = None
     group: str | None = None
+    position: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -112,6 +117,7 @@ class VideoWorkload:
     gop: int = 30
     run_ahead: int = 2
     schedule: Literal["patient", "literal"] = "patient"
+    vmaf: bool = False
 
     @property
     def timetable(self) -> Timetable:
@@ -221,6 +227,11 @@ class Scenario:
     @property
     def frame_size(self) -> int:
         return data_frame_size((source.block for source in self.sources), self.payload)
+
+    @functools.cached_property
+    def can_change(self) -> bool:
+        """Whether there are events, random failures or traces."""
+        return bool(self.events or self.failures) or any(link.trace for link in self.links)
 
     def pps(self, rate: float | None) -> float:
         """A bit rate in data frames a second."""

@@ -14,6 +14,7 @@ from testbed.scenario.model import (
     Link,
     LinkEvent,
     NodeChange,
+    Peer,
     RandomFailures,
     Scenario,
     Source,
@@ -57,6 +58,8 @@ def to_yaml(document: dict[str, Any], comments: Iterable[str] = ()) -> str:
 def dump(scenario: Scenario) -> str:
     writer = _Writer(scenario)
     workload = {"kind": scenario.workload.timetable.kind, **asdict(scenario.workload)}
+    if not workload.get("vmaf"):
+        workload.pop("vmaf", None)
     document = {
         "format": limits.FORMAT,
         "name": scenario.name,
@@ -65,7 +68,7 @@ def dump(scenario: Scenario) -> str:
         "params": scenario.params,
         "workload": writer.values(workload),
         "sources": {source.name: writer.source(source) for source in scenario.sources},
-        "nodes": {node.name: _given(wants=node.wants, group=node.group) for node in scenario.nodes},
+        "nodes": {node.name: _node(node) for node in scenario.nodes},
         "links": [writer.link(index, link) for index, link in enumerate(scenario.links)],
         "events": [writer.event(event) for event in scenario.events],
         "failures": [writer.failures(each) for each in scenario.failures],
@@ -76,6 +79,11 @@ def dump(scenario: Scenario) -> str:
 
 def _given(**values: Any) -> Line:
     return Line({key: value for key, value in values.items() if value is not None})
+
+
+def _node(node: Peer) -> Line:
+    position = node.position and list(node.position)
+    return _given(wants=node.wants, group=node.group, position=position)
 
 
 def _seconds(value: float) -> str:

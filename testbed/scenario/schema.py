@@ -88,6 +88,22 @@ def _ends(item: Item, info: ValidationInfo) -> tuple[str, str]:
     return parent, child
 
 
+def _position(item: Item, info: ValidationInfo) -> tuple[float, float]:
+    if not isinstance(item.value, list) or len(item.value) != 2:
+        raise ValueError("a position is a latitude and a longitude. Write it like [52.5, 13.4].")
+    latitude, longitude = (
+        from_text(partial(_degrees, most=most))(reading_of(info).resolve(each))
+        for each, most in zip(item.value, (90, 360), strict=True)
+    )
+    return latitude, longitude
+
+
+def _degrees(text: str, most: int) -> float:
+    if not (re.fullmatch(r"[-+]?[0-9]+(\.[0-9]*)?(e-[0-9]+)?", text) and abs(float(text)) <= most):
+        raise ValueError(f"{quote(text)} is not a number of degrees from -{most} to {most}.")
+    return float(text)
+
+
 def _all_or(read: Callable[[Item, ValidationInfo], Any], example: str) -> PlainValidator:
     def choose(item: Item, info: ValidationInfo) -> Any:
         if isinstance(item.value, list):
@@ -185,6 +201,7 @@ class WorkloadSection(Section):
     schedule: Annotated[str, _text(_keyword, words=_SCHEDULES), _words(*_SCHEDULES)] | None = _key(
         "video: literal lets a node move on while a grandchild still waits. Default: patient."
     )
+    vmaf: Switch | None = _key("video: also score VMAF, which takes a while. Default: false.")
     count: Annotated[int, _whole(1, limits.GENERATIONS, "blocks"), _INTEGER] | None = _key(
         "blocks: how many are sent, one after the other. Default: 20."
     )
@@ -216,6 +233,9 @@ class NodeSection(Section):
 
     wants: Name | None = _optional_part("The source that it watches. Without one it only relays.")
     group: Name | None = _optional_part("Results are also given for each group.")
+    position: Annotated[tuple[float, float], PlainValidator(_position), _json(_PAIR)] | None = (
+        _optional_part("Where pictures put it: [latitude, longitude] in degrees.")
+    )
 
 
 class ChannelSection(Section):

@@ -95,6 +95,7 @@ def cluster_yaml(
         command += f" --sizes {','.join(map(str, sizes))} --width {width} --sources {sources}"
     comments = [
         "A clustered network, reconstructed from the paper's text.",
+        "The generator's details and the sources' rate are ours: the paper gives neither.",
         f"Made by: {command}",
         f"The paper takes bridge from {study.bridge_range} kbps.",
     ]

@@ -1,4 +1,4 @@
-"""What a viewer saw, from the bytes that it decoded: its PSNR, its pictures and its video.
+"""What a viewer saw, from the bytes that it decoded: its scores, its pictures and its video.
 
 The screen starts grey. A GOP that is lost, or that gives no picture, leaves the last picture on
 it. It turns grey again when the viewer changes source or wants nothing.
@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.errors import RunError
-from testbed.video import h264
+from testbed.video import h264, meters
 from testbed.video.clips import Size
 from testbed.video.pictures import FORMAT, Picture, centred, grey, psnr_y, to_frame, to_rgb
 from testbed.video.prepare import Encoding
@@ -36,8 +36,9 @@ class _Showing:
     data: bytes | None
     lost: bool
 
-    def sent(self) -> Sequence[Picture]:
-        return list(self.encoding.footage.pictures(self.index, self.encoding.size))
+    def sent(self, later: int = 0) -> Sequence[Picture]:
+        index = (self.index + later) % len(self.encoding.gops)
+        return list(self.encoding.footage.pictures(index, self.encoding.size))
 
     def shown(self) -> Sequence[Picture]:
         size, count = self.encoding.size, self.encoding.footage.gop
@@ -63,6 +64,22 @@ def psnr_by_generation(
         else:
             scores.append(_score(showing))
     return scores
+
+
+def ssim_by_generation(encodings: Mapping[str, Encoding], seen: Seen) -> list[float | None]:
+    """The mean over each GOP's frames of the luma's SSIM, for whatever is on the screen."""
+    return [_ssim(showing) if showing else None for showing in _showings(encodings, seen)]
+
+
+def vmaf_by_generation(encodings: Mapping[str, Encoding], seen: Seen) -> list[float | None]:
+    """The same for VMAF. Each stretch of watching one source is scored as one video."""
+    sources = [None, *(wish and wish[0] for wish in seen), None]
+    return [
+        _vmaf(showing, before == source, after == source) if showing else None
+        for showing, before, source, after in zip(
+            _showings(encodings, seen), sources, sources[1:], sources[2:], strict=False
+        )
+    ]
 
 
 def frame_pair(
@@ -117,6 +134,23 @@ def _showings(encodings: Mapping[str, Encoding], seen: Seen) -> Iterator[_Showin
 @functools.lru_cache(maxsize=4096)
 def _score(showing: _Showing) -> float:
     return statistics.fmean(map(psnr_y, showing.sent(), showing.shown()))
+
+
+@functools.lru_cache(maxsize=4096)
+def _ssim(showing: _Showing) -> float | None:
+    if min(showing.encoding.size) < meters.LEAST_SIDE_FOR_SSIM:
+        return None
+    return statistics.fmean(meters.ssim_y(showing.sent(), showing.shown()))
+
+
+@functools.lru_cache(maxsize=4096)
+def _vmaf(showing: _Showing, follows_one: bool, has_next: bool) -> float:
+    """The pictures that were sent just before and after give the motion at the GOP's two ends."""
+    before = showing.sent(-1)[-1:] if follows_one else []
+    after = showing.sent(1)[:1] if has_next else []
+    sent, shown = showing.sent(), showing.shown()
+    scores = meters.vmaf([*before, *sent, *after], [*before, *shown, *after])
+    return statistics.fmean(scores[len(before) :][: len(sent)])
 
 
 @functools.lru_cache(maxsize=4096)

@@ -1,6 +1,7 @@
 """Opens and encodes a scenario's clips, and reports their faults as the loader reports its own."""
 
 from dataclasses import replace
+from importlib import metadata
 
 from testbed.errors import InputError
 from testbed.scenario.model import SAMPLES, Scenario, Source, VideoWorkload
@@ -23,14 +24,38 @@ def prepare_clips(scenario: Scenario, progress: Progress | None = None) -> dict[
     """Encode every source's clip, and raise all faults together, each with its file and line."""
     if not isinstance(scenario.workload, VideoWorkload):
         return {}
+    if scenario.workload.vmaf:
+        _require_vmaf()
     encodings: dict[str, Encoding] = {}
     faults = []
     for source in scenario.sources:
         try:
             probe(source)
             encodings |= prepare(replace(scenario, sources=(source,)), progress)
+            if scenario.workload.vmaf:
+                _check_size_for_vmaf(encodings[source.name])
         except InputError as error:
             faults.append(f"{scenario.source_places.get(source.name, scenario.name)}: {error}")
     if faults:
         raise InputError("\n".join(faults))
     return encodings
+
+
+def _require_vmaf() -> None:
+    from testbed.video import meters
+
+    if not meters.has_vmaf():
+        raise InputError(
+            f"VMAF needs FFmpeg's libvmaf filter, which PyAV {metadata.version('av')} lacks here. "
+            "Install the wheel of PyAV 18.1, which has it (pip install 'av==18.1.*')."
+        )
+
+
+def _check_size_for_vmaf(encoding: Encoding) -> None:
+    from testbed.video.meters import LEAST_SIDE_FOR_VMAF
+
+    if min(encoding.size) < LEAST_SIDE_FOR_VMAF:
+        raise InputError(
+            f"the clip is streamed at {encoding.size[0]}x{encoding.size[1]}, and VMAF needs "
+            f"{LEAST_SIDE_FOR_VMAF} pixels a side. Give a larger size, or do without VMAF."
+        )

@@ -59,9 +59,17 @@ def test_a_video_report_has_the_result_and_every_figure_and_needs_no_network(vid
         f"{far['cost']:.2f}",
         f"{far['mean_delay']:.3f}",
     ]
-    assert report.drawn.count("near→far down") == 2
+    assert report.drawn.count("near→far down") == 4
     assert "max-flow bound" not in report.drawn
-    assert pdfs(video.folder) == {"network", "delay", "timeline", "psnr", "frames"}
+    assert pdfs(video.folder) == {
+        "network",
+        "delay",
+        "timeline",
+        "goodput",
+        "link-rates",
+        "psnr",
+        "frames",
+    }
     for address in report.addresses:
         assert address.startswith(("#", "data:")) or (video.folder / address).is_file()
     assert all(b"/Type3" not in p.read_bytes() for p in video.folder.glob("figures/*.pdf"))

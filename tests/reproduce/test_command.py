@@ -60,9 +60,10 @@ def test_an_experiment_is_run_judged_stored_and_resumed(cli, tmp_path):
     summary = summary_in(folder)
     (experiment,) = summary["experiments"]
     assert (summary["complete"], summary["runs"], summary["quick"]) == (True, 20, True)
-    assert [claim["held"] for claim in experiment["claims"]] == [*[True] * 5, False, True]
-    assert "6 held and 1 did not" in printed
-    assert f"NOT HELD  {experiment['claims'][5]['statement']}" in printed
+    assert [claim["held"] for claim in experiment["claims"]] == [*[True] * 4, False]
+    assert "Checks of our reconstruction: 4 of 5 claims held, 1 did not." in printed
+    assert "patient schedule" in printed
+    assert f"NOT HELD  {experiment['claims'][4]['statement']}" in printed
     assert_claims_are_everywhere(folder)
     assert_plots_are_everywhere(folder)
     released = summary_in(STORED / "reproduction")["experiments"][0]
@@ -114,7 +115,11 @@ def test_the_papers_tables_replace_another_reproduction_with_overwrite(cli, tmp_
 
 @pytest.mark.parametrize(
     ("arguments", "advice"),
-    [(["toy"], "toy-delay, toy-rates"), (["tables", "--backend", "ns3"], "simulate or run")],
+    [
+        (["toy"], "toy-delay, toy-rates"),
+        (["tables", "--backend", "ns3"], "simulate or run"),
+        (["tables", "--backend", "run", "--engine", "ns3"], "needs --backend simulate"),
+    ],
 )
 def test_a_wrong_choice_starts_nothing(arguments, advice, cli, tmp_path):
     assert advice in cli("reproduce", *arguments, status=2).stderr
@@ -126,7 +131,7 @@ def test_the_quick_form_judges_every_claim(cli, tmp_path):
     cli("reproduce", "--quick", "--out", "out", timeout=7200)
     folder = tmp_path / "out"
     summary, results = summary_in(folder), rows(folder / "results.csv")
-    assert summary["complete"] and len(summary["experiments"]) == 7
+    assert summary["complete"] and len(summary["experiments"]) == 8
     assert all(each["claims"] and not each["error"] for each in summary["experiments"])
     assert [row["status"] for row in results] == ["ok"] * summary["runs"]
     assert_claims_are_everywhere(folder)

@@ -1,5 +1,9 @@
 import json
 
+import pytest
+
+from testbed import api
+from testbed.errors import InputError
 from testbed.topology.cluster import cluster_yaml
 from tests.scenario.helpers import CHAIN, edited
 
@@ -53,3 +57,26 @@ def test_mixing_pays_on_the_butterfly(cli):
         for scheme in ("inter", "intra")
     )
     assert inter["predicted_delay"] < 0.8 * intra["predicted_delay"]
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ("delay: 5 s, jitter: 2.2 s, rate: 10 pps}", "2.147 s that netem"),
+        ("rate: 150 bps}", "one frame takes 8"),
+        ("rate: 10 pps, reverse: {rate: 150 bps}}", "one frame takes 8"),
+        ("rate: 10 pps}\nevents: [{at: 1 s, link: [s, v], rate: 150 bps}]", "one frame takes 8"),
+    ],
+)
+def test_what_linux_cannot_shape_is_refused_for_emulation_alone(setting, words, cli, tmp_path):
+    (tmp_path / "far.yaml").write_text(
+        "workload: {kind: blocks, count: 1, timeout: 2 s}\n"
+        "sources: {s: {block: 2, rate: 10 pps}}\n"
+        "nodes: {v: {wants: s}}\n"
+        f"links:\n- {{from: s, to: v, {setting}\n"
+    )
+    line = 5 + setting.count("\n")
+    with pytest.raises(InputError, match=f"far.yaml:{line}: .*{words}.* use simulate"):
+        api.run(tmp_path / "far.yaml")
+    assert words in cli("check", "far.yaml", status=2).stderr
+    assert api.allocate(tmp_path / "far.yaml")["complete"]

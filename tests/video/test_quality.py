@@ -1,14 +1,26 @@
+import json
 import math
 import random
 import statistics
+import subprocess
 from fractions import Fraction
 
 import av
+import imageio_ffmpeg
 import numpy as np
 import pytest
 
-from testbed.errors import RunError
-from testbed.video.quality import frame_pair, psnr_by_generation, save_video
+from testbed import api
+from testbed.errors import InputError, RunError
+from testbed.scenario.loading import parse
+from testbed.video import meters
+from testbed.video.quality import (
+    frame_pair,
+    psnr_by_generation,
+    save_video,
+    ssim_by_generation,
+    vmaf_by_generation,
+)
 from tests.video.helpers import encode, frames_of, write_y4m
 
 
@@ -65,6 +77,80 @@ def test_carphone_scores_as_ffmpeg_scores_it_against_the_original_file(tmp_path)
     [score] = psnr_by_generation({"s1": encoding}, [("s1", encoding.gops[0])], {})
     assert score == pytest.approx(ffmpeg_psnr(original, frames_of(encoding.gops[0]), tmp_path))
     assert score > 39
+
+
+def by_the_ffmpeg_command(meter, sent, shown, folder):
+    """Runs a filter over the whole of two videos, and gives the text of its log."""
+    command = [imageio_ffmpeg.get_ffmpeg_exe(), "-nostdin", "-loglevel", "error"]
+    for name, frames in (("shown", shown), ("sent", sent)):
+        (folder / name).write_bytes(b"".join(frame.to_ndarray().tobytes() for frame in frames))
+        size = f"{sent[0].width}x{sent[0].height}"
+        command += ["-f", "rawvideo", "-pix_fmt", "yuv420p", "-s", size, "-i", name]
+    subprocess.run([*command, "-lavfi", meter, "-f", "null", "-"], cwd=folder, check=True)
+    return (folder / "log").read_text()
+
+
+@pytest.fixture
+def viewing():
+    """Carphone with a grey start, a freeze and a turn of the loop."""
+    encoding = encode("carphone", duration=6, block=10, gop=30, fps=30)
+    gops, original = encoding.gops, frames_of(encoding.footage.clip.path)
+    grey = av.VideoFrame.from_ndarray(np.full((216, 176), 128, np.uint8), format="yuv420p")
+    seen = [("s1", data) for data in (None, gops[1], None, gops[3], gops[0], None)]
+    first, second, last = (frames_of(gops[number]) for number in (0, 1, 3))
+    shown = [grey] * 30 + second + second[-1:] * 30 + last + first + first[-1:] * 30
+    return {"s1": encoding}, seen, original + original[:60], shown
+
+
+def by_gop(scores):
+    return [statistics.fmean(scores[start : start + 30]) for start in range(0, len(scores), 30)]
+
+
+def test_ssim_is_that_of_the_ffmpeg_command(viewing, tmp_path):
+    encodings, seen, sent, shown = viewing
+    log = by_the_ffmpeg_command("ssim=stats_file=log", sent, shown, tmp_path)
+    expected = by_gop([float(word[2:]) for word in log.split() if word.startswith("Y:")])
+    assert ssim_by_generation(encodings, seen) == pytest.approx(expected, abs=1e-4)
+    assert expected[0] < expected[2] < 0.9 < expected[1]
+
+
+@pytest.mark.skipif(not meters.has_vmaf(), reason="this PyAV has no libvmaf")
+def test_vmaf_is_that_of_the_ffmpeg_command_over_the_whole_video(viewing, tmp_path):
+    encodings, seen, sent, shown = viewing
+    log = by_the_ffmpeg_command("libvmaf=log_path=log:log_fmt=json", sent, shown, tmp_path)
+    expected = by_gop([frame["metrics"]["vmaf"] for frame in json.loads(log)["frames"]])
+    assert vmaf_by_generation(encodings, seen) == pytest.approx(expected, abs=0.01)
+    assert expected[2] < 50 < expected[1]
+
+
+STREAM = """
+workload: {duration: 3 s, fps: 10, gop: 10, run_ahead: 0}
+sources: {s: {block: 2, rate: 60 pps, video: a.y4m}}
+nodes: {near: {wants: s, group: g}, far: {wants: s}}
+links: [{from: s, to: near, rate: 40 pps}, {from: near, to: far, rate: 40 pps}]
+events: [{at: 0.9 s, link: [near, far], state: down}]
+"""
+
+
+@pytest.mark.skipif(not meters.has_vmaf(), reason="this PyAV has no libvmaf")
+def test_a_summary_has_ssim_always_and_vmaf_on_request(clip):
+    plain = api.simulate(parse(STREAM, folder=clip.parent)).summary
+    asked = api.simulate(parse(STREAM, ["workload.vmaf=true"], folder=clip.parent)).summary
+    assert plain["vmaf"] is None and plain["ssim"] == asked["ssim"]
+    for key in ("ssim", "vmaf"):
+        near, far = (asked["nodes"][name][key] for name in ("near", "far"))
+        assert far < near == asked["groups"]["g"][key]
+        assert asked[key] == pytest.approx((near + far) / 2)
+
+
+def test_vmaf_that_cannot_be_had_is_refused_before_the_run(clip, monkeypatch):
+    settings = ["workload.vmaf=true", "sources.s.size=32x32"]
+    monkeypatch.setattr(meters, "has_vmaf", lambda: True)
+    with pytest.raises(InputError, match="32x32, and VMAF needs 48"):
+        api.simulate(parse(STREAM, settings, folder=clip.parent))
+    monkeypatch.setattr(meters, "has_vmaf", lambda: False)
+    with pytest.raises(InputError, match=r"libvmaf filter, which PyAV .* lacks"):
+        api.simulate(parse(STREAM, settings[:1], folder=clip.parent))
 
 
 def test_lost_psnr_stands_for_lost_gops_of_its_own_source_only(encodings):

@@ -1,5 +1,6 @@
 """Delay on random clustered networks against the bridges' bandwidth, overall and by cluster."""
 
+from collections.abc import Sequence
 from statistics import fmean
 
 from testbed.experiments.reproduce.findings import (
@@ -10,106 +11,112 @@ from testbed.experiments.reproduce.findings import (
     Plot,
     Tabulation,
     Unjudged,
+    average,
     curve,
     gain,
     given,
     listed,
 )
+from testbed.experiments.reproduce.judging import Quantity, Range, across, verdict_on, within
 from testbed.experiments.reproduce.points import SCHEMES, Point, PointFigures, Runs, grid
 from testbed.report.series import Panel
 
 X_LABEL = "Bridges (kbps)"
 _PAPER_NETWORKS = 10
+BLOCKS = 5
 _GROUPS = {"All viewers": None, **{f"Cluster {n}": f"cluster{n}" for n in (1, 2, 3)}}
 
-Samples = dict[str, list[list[float]]]
-"""The mean delay of each network, by scheme and then by bandwidth."""
+
+def networks(quick: bool) -> range:
+    """The generator's first seeds, taken as they come."""
+    return range(1, 1 + (3 if quick else _PAPER_NETWORKS))
+
+
+def network_words(runs: Runs) -> str:
+    count = len(runs.values("network"))
+    fewer = f" (the paper has {_PAPER_NETWORKS})" * (count < _PAPER_NETWORKS)
+    return f"The networks of cluster seeds 1 to {count}{fewer}"
 
 
 def _points(quick: bool) -> list[Point]:
     return grid(
         "cluster-delay",
         bandwidth=(117, 351, 702) if quick else (117, 234, 351, 468, 585, 702),
-        network=range(1, 1 + (3 if quick else _PAPER_NETWORKS)),
-        blocks=[5],
+        network=networks(quick),
+        blocks=[BLOCKS],
     )
 
 
-def _samples(runs: Runs, group: str | None) -> Samples:
-    """Average over the viewers that decoded every block with both schemes, to be fair to each."""
-    samples: Samples = {scheme: [] for scheme in SCHEMES}
-    for bandwidth in runs.values("bandwidth"):
-        delays: dict[str, list[float]] = {scheme: [] for scheme in SCHEMES}
-        for network in runs.values("network"):
-            pair = runs.where(bandwidth=bandwidth, network=network)
-            nodes = {scheme: pair.one(scheme=scheme)["nodes"] for scheme in SCHEMES}
-            served = [
-                name
-                for name, node in nodes["inter"].items()
-                if group in (None, node["group"])
-                and all(each[name]["decoded_fraction"] == 1 for each in nodes.values())
-            ]
-            for scheme in SCHEMES if served else ():
-                delays[scheme].append(
-                    fmean(given(nodes[scheme][name]["mean_delay"]) for name in served)
-                )
-        if not delays["inter"]:
-            raise Unjudged(f"at {bandwidth} kbps both schemes serve no viewer of a cluster")
-        for scheme in SCHEMES:
-            samples[scheme].append(delays[scheme])
-    return samples
+def fair_delays(rivals: Sequence[PointFigures], group: str | None = None) -> list[float]:
+    """Each run's mean over the viewers that decoded every block in all of these runs."""
+    served = [
+        name
+        for name, node in rivals[0]["nodes"].items()
+        if group in (None, node["group"])
+        and all(each["nodes"][name]["decoded_fraction"] == 1 for each in rivals)
+    ]
+    if not served:
+        raise Unjudged("on some network, no viewer of a cluster decoded every block in all runs")
+    return [fmean(given(each["nodes"][name]["mean_delay"]) for name in served) for each in rivals]
 
 
-def _gains(samples: Samples) -> list[float]:
-    return [gain(fmean(a), fmean(b)) for a, b in zip(*samples.values(), strict=True)]
+def _delays(pair: Runs, group: str | None) -> list[float]:
+    return fair_delays([pair.one(scheme=scheme) for scheme in SCHEMES], group)
+
+
+def _gain(runs: Runs, group: str | None) -> Quantity:
+    def over_bandwidths(own: Runs) -> float:
+        pairs = (own.where(bandwidth=each) for each in own.values("bandwidth"))
+        return fmean(gain(*_delays(pair, group)) for pair in pairs)
+
+    return across(runs, over_bandwidths)
 
 
 def _judge(runs: Runs) -> Findings:
-    bandwidths, networks = runs.values("bandwidth"), len(runs.values("network"))
-    samples = {title: _samples(runs, group) for title, group in _GROUPS.items()}
-    outer = _gains(samples["Cluster 1"]) + _gains(samples["Cluster 3"])
-    claims = [
-        _lower("inter has less delay than intra.", runs, samples["All viewers"]),
-        _lower(
-            "inter has less delay in cluster 2, behind the bridges.", runs, samples["Cluster 2"]
-        ),
-        Claim(
-            "Clusters 1 and 3, which the sources feed directly, gain nothing.",
-            f"In both, the schemes are within {DELAY:.0%} at every bandwidth.",
-            max(map(abs, outer)) <= DELAY,
-            f"The gain of inter lies between {min(outer):+.1%} and {max(outer):+.1%}.",
-        ),
-        _mixing(runs),
-    ]
-    panels = [
-        Panel(
-            title,
-            X_LABEL,
-            "Mean delay (s)",
-            bandwidths,
-            [curve(scheme, each[scheme], index) for index, scheme in enumerate(SCHEMES)],
-        )
-        for title, each in samples.items()
-    ]
-    fewer = f" (the paper has {_PAPER_NETWORKS})" * (networks < _PAPER_NETWORKS)
+    claims = [_lower(runs), _where(runs), _mixing(runs)]
+    panels = [_panel(runs, title, group) for title, group in _GROUPS.items()]
     method = (
-        f"The networks of cluster seeds 1 to {networks}{fewer}, with one run of "
-        f"{runs.values('blocks')[0]} blocks a point. A viewer that either scheme leaves without a "
-        "block has no mean delay, so it is left out of both schemes' means at that point."
+        f"{network_words(runs)}, with one run of {BLOCKS} blocks a point. A viewer that either "
+        "scheme leaves without a block has no mean delay, so it is left out of both schemes' means "
+        "at that point."
     )
     caption = "Measured delay. The bands show how networks vary; both schemes run on the same ones."
     return Findings(method, claims, [Plot("cluster-delay", caption, panels)], [_unserved(runs)])
 
 
-def _lower(statement: str, runs: Runs, samples: Samples) -> Claim:
-    gains = _gains(samples)
+def _panel(runs: Runs, title: str, group: str | None) -> Panel:
+    bandwidths = runs.values("bandwidth")
+    delays = [
+        [_delays(runs.where(bandwidth=each, network=n), group) for n in runs.values("network")]
+        for each in bandwidths
+    ]
+    curves = [
+        curve(scheme, ([pair[index] for pair in pairs] for pairs in delays), index)
+        for index, scheme in enumerate(SCHEMES)
+    ]
+    return Panel(title, X_LABEL, "Mean delay (s)", bandwidths, curves)
+
+
+def _lower(runs: Runs) -> Claim:
+    bandwidths, overall = runs.values("bandwidth"), _gain(runs, None)
+    gains = [_gain(runs.where(bandwidth=each), None) for each in bandwidths]
     return Claim(
-        statement,
+        "inter has less delay than intra.",
         f"The gain is above {DELAY:.0%} on average over the bandwidths, and nowhere below "
         f"-{DELAY:.0%}.",
-        fmean(gains) > DELAY and min(gains) >= -DELAY,
-        f"It is {fmean(gains):+.1%} on average: {listed(gains, '+.1%')} at "
-        f"{listed(runs.values('bandwidth'))} kbps.",
+        verdict_on(Range(overall, above=DELAY), *(Range(each, above=-DELAY) for each in gains)),
+        f"It is {overall:+.1%} on average: {listed(gains, '+.1%')} at {listed(bandwidths)} kbps.",
+    )
+
+
+def _where(runs: Runs) -> Claim:
+    first, middle, last = (_gain(runs, f"cluster{number}") for number in (1, 2, 3))
+    return Claim(
+        "The gain lies in cluster 2, behind the bridges, and not in clusters 1 and 3.",
+        f"On average over the bandwidths it is above {DELAY:.0%} in cluster 2, and within "
+        f"{DELAY:.0%} of none in the others.",
+        verdict_on(Range(middle, above=DELAY), within(first, DELAY), within(last, DELAY)),
+        f"It is {listed((first, middle, last), '+.1%')} in clusters 1, 2 and 3.",
     )
 
 
@@ -124,12 +131,12 @@ def _mixes_on_bridges(summary: PointFigures) -> bool:
 
 
 def _mixing(runs: Runs) -> Claim:
-    mixing = [_mixes_on_bridges(summary) for summary in runs.where(scheme="inter").all()]
+    mixing = across(runs.where(scheme="inter"), lambda own: average(own, _mixes_on_bridges))
     return Claim(
         "With inter, cluster 2 asks for mixed packets over the bridges.",
-        "Some bridge carries a mixed type at more than half of the points.",
-        sum(mixing) > len(mixing) / 2,
-        f"One does at {sum(mixing)} of {len(mixing)} pairs of network and bandwidth.",
+        "Some bridge carries a mixed type at more than half of a network's bandwidths.",
+        verdict_on(Range(mixing, above=0.5)),
+        f"One does at {mixing:.0%} of them.",
     )
 
 
@@ -147,4 +154,4 @@ def _unserved(runs: Runs) -> Tabulation:
     return Tabulation("cluster-unserved", caption, (X_LABEL, *SCHEMES), rows)
 
 
-CLUSTER_DELAY = Experiment("cluster-delay", "Clusters: delay", _points, _judge)
+CLUSTER_DELAY = Experiment("cluster-delay", "Clusters: delay", "evidence", _points, _judge)

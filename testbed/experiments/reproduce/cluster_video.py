@@ -1,11 +1,10 @@
-"""Video on one clustered network, against the bridges' bandwidth."""
+"""Video on random clustered networks, against the bridges' bandwidth."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from statistics import fmean
 
-from testbed.experiments.reproduce.cluster_delay import X_LABEL
+from testbed.experiments.reproduce.cluster_delay import X_LABEL, network_words, networks
 from testbed.experiments.reproduce.findings import (
-    DECIBELS,
     POINTS,
     SLIGHT_POINTS,
     Claim,
@@ -16,35 +15,37 @@ from testbed.experiments.reproduce.findings import (
     average,
     by_bandwidth,
     curve,
+    given,
     listed,
-    repeats,
 )
+from testbed.experiments.reproduce.judging import Quantity, Range, across, verdict_on, within
 from testbed.experiments.reproduce.points import SCHEMES, Point, Runs, grid
 from testbed.experiments.reproduce.toy_video import (
     ON_TIME_LABEL,
-    PAPER_REPEATS,
     PLAYBACK_MS,
     PSNR_LABEL,
+    lead,
     on_time,
     psnr,
+    rise,
+    share,
 )
 from testbed.report.series import Panel
 from testbed.results.records.run import Means
 
-_NETWORK = 1
-"""The first of cluster-delay's. Not cluster.yaml's, which was chosen for how inter does on it."""
 _PLAYBACK_MS = 1400
 _BRIDGES = (190, 380, 569, 759, 948, 1138)
 _LOW_BELOW = (_BRIDGES[0] + _BRIDGES[-1]) / 2
+_SMALL_OVERHEAD = 0.05
+"""The paper gives no figure. This is about what its own packet header costs: 81 bytes on 1,500."""
 
 
 def _points(quick: bool) -> list[Point]:
-    fixed = {"network": [_NETWORK], "seed": range(1 if quick else 2)}
-    bridges = (190, 380, 1138) if quick else _BRIDGES
-    delays = PLAYBACK_MS[-1:] if quick else [each for each in PLAYBACK_MS if each != _PLAYBACK_MS]
+    bridges = _BRIDGES[::5] if quick else _BRIDGES
+    delays = PLAYBACK_MS[-1:] if quick else PLAYBACK_MS[::3]
     return [
-        *grid("cluster", bandwidth=bridges, playback_ms=[_PLAYBACK_MS], **fixed),
-        *grid("cluster", bandwidth=bridges[:1], playback_ms=delays, **fixed),
+        *grid("cluster", bandwidth=bridges, playback_ms=[_PLAYBACK_MS], network=networks(quick)),
+        *grid("cluster", bandwidth=bridges[:1], playback_ms=delays, network=networks(quick)),
     ]
 
 
@@ -56,10 +57,11 @@ def _judge(every: Runs) -> Findings:
     runs = every.where(playback_ms=_PLAYBACK_MS)
     decoded, quality = _in("cluster2", on_time), _in("cluster2", psnr)
     claims = [
-        *_course(runs, "share of generations on time", decoded, POINTS, "points"),
-        *_course(runs, "PSNR", quality, DECIBELS, "dB"),
+        _faster_bridges(runs, decoded),
+        *_leads(runs, decoded),
         _playback(every.where(bandwidth=_BRIDGES[0]), decoded),
         _outer_clusters(runs),
+        _overhead(runs),
     ]
     panels = [
         Panel(
@@ -78,73 +80,92 @@ def _judge(every: Runs) -> Findings:
     ]
     starved = [sum(node["starved"] for node in each["nodes"].values()) for each in runs.all()]
     method = (
-        f"The network of cluster seed {_NETWORK}, 40 s, with a playback delay of {_PLAYBACK_MS} ms "
-        f"and {repeats(len(runs.values('seed')), PAPER_REPEATS)}. Starved viewers count, with "
-        f"every generation lost: a run has {min(starved)} to {max(starved)} of them."
+        f"{network_words(runs)}, with one run of 40 s a point and a playback delay of "
+        f"{_PLAYBACK_MS} ms. The paper has 20 runs on one network. Starved viewers count, with "
+        f"every generation lost: a run has {min(starved)} to {max(starved)} of them. PSNR repeats "
+        "the share on time, and is plotted but not judged."
     )
-    caption = "Means over the twelve viewers behind the bridges."
+    caption = "Means over the twelve viewers behind the bridges. The bands show how networks vary."
     return Findings(method, claims, [Plot("cluster-video", caption, panels)])
 
 
-def _course(runs: Runs, what: str, measure: Measure, margin: float, unit: str) -> list[Claim]:
-    bridges = runs.values("bandwidth")
-    inter, intra = (
-        [average(runs, measure, scheme=scheme, bandwidth=bridge) for bridge in bridges]
-        for scheme in SCHEMES
+def _faster_bridges(runs: Runs, decoded: Measure) -> Claim:
+    inter, intra = (rise(runs.where(scheme=scheme), "bandwidth", decoded) for scheme in SCHEMES)
+    return Claim(
+        "Faster bridges raise cluster 2's share of generations on time with both schemes.",
+        f"From {_BRIDGES[0]} to {_BRIDGES[-1]} kbps both rise by more than {POINTS:g} point.",
+        verdict_on(Range(inter, above=POINTS), Range(intra, above=POINTS)),
+        f"It moves by {inter:+.1f} points with inter and {intra:+.1f} with intra.",
     )
-    rises = inter[-1] - inter[0], intra[-1] - intra[0]
+
+
+def _leads(runs: Runs, decoded: Measure) -> list[Claim]:
+    bridges = runs.values("bandwidth")
     low = [bridge for bridge in bridges if bridge < _LOW_BELOW]
-    leads = [a - b for a, b in zip(inter, intra, strict=True)]
-    low_leads = leads[: len(low)]
+
+    def lead_at(own: Runs, chosen: Sequence[int]) -> float:
+        return fmean(lead(own.where(bandwidth=bridge), decoded) for bridge in chosen)
+
+    slow = share(runs, lambda own: lead_at(own, low), sides=2 * len(bridges) / len(low))
+    fast = share(runs, lambda own: lead_at(own, bridges[-1:]), sides=2 * len(bridges))
+    fall = Quantity(
+        [a - b for a, b in zip(slow.values, fast.values, strict=True)], fast.generations
+    )
     return [
         Claim(
-            f"Faster bridges raise cluster 2's {what} with both schemes.",
-            f"From {bridges[0]} to {bridges[-1]} kbps both rises, in {unit}, are above {margin:g}.",
-            min(rises) > margin,
-            f"It moves by {rises[0]:+.2f} {unit} with inter and {rises[1]:+.2f} with intra.",
+            "With slow bridges, cluster 2 has more generations on time with inter.",
+            f"At {listed(low)} kbps inter leads by more than {POINTS:g} point on average.",
+            verdict_on(Range(slow, above=POINTS)),
+            f"It leads by {slow:+.1f} points.",
         ),
         Claim(
-            f"With slow bridges, cluster 2's {what} is higher with inter.",
-            f"In the lower half of the range, inter's lead in {unit} is above {margin:g} on "
-            f"average and nowhere below -{margin:g}.",
-            fmean(low_leads) > margin and min(low_leads) >= -margin,
-            f"It leads by {listed(low_leads, '+.2f')} {unit} at {listed(low)} kbps.",
-        ),
-        Claim(
-            f"With fast bridges, cluster 2's {what} is alike with both schemes.",
-            f"At {bridges[-1]} kbps the difference in {unit} is at most {margin:g}.",
-            abs(leads[-1]) <= margin,
-            f"inter leads by {leads[-1]:+.2f} {unit}.",
+            "With fast bridges, the two schemes become alike in cluster 2.",
+            f"At {bridges[-1]} kbps they are within {POINTS:g} point. The lead is also less than "
+            "with slow bridges, since schemes that never differ would prove nothing.",
+            verdict_on(within(fast, POINTS), Range(fall, above=0)),
+            f"inter leads by {fast:+.1f} points, which is {fall:+.1f} less.",
         ),
     ]
 
 
-def _playback(runs: Runs, measure: Measure) -> Claim:
+def _playback(runs: Runs, decoded: Measure) -> Claim:
     delays = runs.values("playback_ms")
-    means = [[average(runs, measure, scheme=s, playback_ms=d) for d in delays] for s in SCHEMES]
+    inter, intra = (rise(runs.where(scheme=scheme), "playback_ms", decoded) for scheme in SCHEMES)
     return Claim(
         "The playback delay matters little.",
-        f"At {_BRIDGES[0]} kbps, where capacity is scarcest, cluster 2's share on time spans at "
-        f"most {SLIGHT_POINTS:g} points with either scheme.",
-        all(max(each) - min(each) <= SLIGHT_POINTS for each in means),
-        f"With {listed(delays)} ms it is {listed(means[0], '.1f')}% for inter and "
-        f"{listed(means[1], '.1f')}% for intra.",
+        f"At {_BRIDGES[0]} kbps, where capacity is scarcest, a step from {delays[0]} to "
+        f"{delays[-1]} ms moves cluster 2's share on time by under {SLIGHT_POINTS:g} points with "
+        "either scheme.",
+        verdict_on(within(inter, SLIGHT_POINTS), within(intra, SLIGHT_POINTS)),
+        f"It moves by {inter:+.1f} points with inter and {intra:+.1f} with intra.",
     )
 
 
 def _outer_clusters(runs: Runs) -> Claim:
-    least = min(
-        average(runs, _in(group, on_time), scheme=scheme, bandwidth=bridge)
-        for group in ("cluster1", "cluster3")
-        for scheme in SCHEMES
-        for bridge in runs.values("bandwidth")
-    )
+    def outer(own: Runs) -> float:
+        return fmean(average(own, _in(group, on_time)) for group in ("cluster1", "cluster3"))
+
+    inter, intra = (share(runs.where(scheme=scheme), outer) for scheme in SCHEMES)
     return Claim(
         "Clusters 1 and 3 get the video at its full quality.",
-        f"Each has at least {100 - POINTS:g}% on time, at every bandwidth and with both schemes.",
-        least >= 100 - POINTS,
-        f"The least is {least:.1f}%.",
+        f"They have more than {100 - POINTS:g}% on time with both schemes.",
+        verdict_on(Range(inter, above=100 - POINTS), Range(intra, above=100 - POINTS)),
+        f"They have {inter:.1f}% with inter and {intra:.1f}% with intra.",
     )
 
 
-CLUSTER_VIDEO = Experiment("cluster-video", "Clusters: video", _points, _judge)
+def _overhead(runs: Runs) -> Claim:
+    control = across(
+        runs.where(scheme="inter"),
+        lambda own: average(own, lambda summary: given(summary["control_fraction"])),
+    )
+    return Claim(
+        "The algorithm needs only a small communication overhead.",
+        f"With inter, all control traffic is under {_SMALL_OVERHEAD:.0%} of the data. That counts "
+        "heartbeats and requests for generations too.",
+        verdict_on(Range(control, below=_SMALL_OVERHEAD)),
+        f"It is {control:.2%}.",
+    )
+
+
+CLUSTER_VIDEO = Experiment("cluster-video", "Clusters: video", "evidence", _points, _judge)

@@ -4,6 +4,7 @@ from node_agent.allocation.delay import combination_delay, equivalent_rates
 from node_agent.allocation.packet_types import sessions_in
 from node_agent.allocation.problem import Rates, Session
 from testbed.experiments.reproduce.findings import Claim, Experiment, Findings, Tabulation
+from testbed.experiments.reproduce.judging import exactly
 from testbed.experiments.reproduce.points import Runs
 from testbed.planning.exact import expected_packets
 
@@ -31,14 +32,13 @@ def _judge(_: Runs) -> Findings:
     shares: list[Entry] = []
     needed: list[Entry] = []
     exact: list[Entry] = []
-    packets: dict[str, dict[int, float]] = {}
     for problem, chances in TABLE_I.items():
         # With one slot a second, a probability is a rate and a delay is a number of packets.
         inflow = dict(zip(_TYPES, chances, strict=True))
-        packets[problem] = {t: combination_delay(_SESSIONS, t, inflow) for t in _COMBINATIONS}
+        packets = {t: combination_delay(_SESSIONS, t, inflow) for t in _COMBINATIONS}
         shares += _shares(problem, inflow)
         needed += [
-            (f"{problem}, from {_name(t)}", printed, packets[problem][t])
+            (f"{problem}, from {_name(t)}", printed, packets[t])
             for t, printed in zip(_COMBINATIONS, TABLE_III[problem], strict=True)
         ]
         slots = expected_packets([each.block_size for each in _SESSIONS], 0, inflow)
@@ -48,7 +48,6 @@ def _judge(_: Runs) -> Findings:
         _as_printed("Table II gives the equivalent flows of Table I's inputs.", shares, 4),
         _as_printed("Table III gives the packets needed from each combination.", needed, 1),
         _as_printed("Table III gives the exact mean number of packets.", exact, 1),
-        *_conclusions(packets, [computed for _, _, computed in exact]),
     ]
     tables = [
         _table("table-2", "Table II: probabilities of the equivalent flows", shares, 4),
@@ -81,33 +80,7 @@ def _as_printed(statement: str, entries: list[Entry], digits: int) -> Claim:
     ]
     agreeing = f"{len(entries) - len(apart)} of {len(entries)} agree"
     criterion = f"Every entry is within {unit:g}, one unit of its last digit."
-    return Claim(statement, criterion, not apart, "; ".join([agreeing, *apart]) + ".")
-
-
-def _conclusions(packets: dict[str, dict[int, float]], exact: list[float]) -> list[Claim]:
-    best = [min(each, key=each.__getitem__) for each in packets.values()]
-    errors = [min(each.values()) / e - 1 for each, e in zip(packets.values(), exact, strict=True)]
-    ratio = packets["B"][S1 | S3] / packets["A"][S1 | S3]
-    return [
-        Claim(
-            "Decoding all three sessions together takes the fewest packets.",
-            "In both problems s1+s2+s3 has the smallest count.",
-            all(each == S1 | S2 | S3 for each in best),
-            f"The smallest is {_name(best[0])} in A and {_name(best[1])} in B.",
-        ),
-        Claim(
-            "The approximation by equivalent flows comes very near the exact mean.",
-            "It is within 5% in both problems.",
-            all(abs(error) <= 0.05 for error in errors),
-            f"It is off by {errors[0]:+.1%} in A and {errors[1]:+.1%} in B.",
-        ),
-        Claim(
-            "From s1+s3, problem B needs about twice the packets of problem A.",
-            "The ratio is between 1.8 and 2.2.",
-            1.8 <= ratio <= 2.2,
-            f"The ratio is {ratio:.2f}.",
-        ),
-    ]
+    return Claim(statement, criterion, exactly(not apart), "; ".join([agreeing, *apart]) + ".")
 
 
 def _table(name: str, caption: str, entries: list[Entry], digits: int) -> Tabulation:
@@ -115,4 +88,4 @@ def _table(name: str, caption: str, entries: list[Entry], digits: int) -> Tabula
     return Tabulation(name, caption, ("Problem and entry", "Printed", "Computed"), rows)
 
 
-TABLES = Experiment("tables", "Tables II and III", lambda quick: [], _judge)
+TABLES = Experiment("tables", "Tables II and III", "reconstruction", lambda quick: [], _judge)

@@ -8,6 +8,7 @@ from statistics import fmean
 from testbed.experiments.reproduce.points import Point, PointFigures, Runs
 from testbed.experiments.statistics.means import estimate
 from testbed.report.series import Curve, Panel
+from testbed.results.records.experiments import ClaimKind, Verdict
 from testbed.words import plural
 
 # Within a margin, two means over viewers are "the same"; beyond it, one is "better".
@@ -15,8 +16,6 @@ DELAY = 0.02
 """The margin of a delay, as a fraction of it."""
 POINTS = 1.0
 """Percentage points, of generations on time or of a node's input bandwidth."""
-DECIBELS = 0.25
-"""Losing one percent more of the generations costs about this much."""
 
 # One viewer's figures are noisier than a mean, and one generation in 40 is worth 0.6 dB.
 VIEWER_DELAY = 0.05
@@ -36,7 +35,7 @@ class Unjudged(Exception):
 class Claim:
     statement: str
     criterion: str
-    held: bool
+    verdict: Verdict
     measured: str
 
 
@@ -65,10 +64,13 @@ class Findings:
 
 @dataclass(frozen=True)
 class Experiment:
-    """`points` is told whether the quick form is wanted."""
+    """`points` is told whether the quick form is wanted. Only an experiment whose networks were
+    not fitted to the paper's results is of the `kind` evidence.
+    """
 
     name: str
     title: str
+    kind: ClaimKind
     points: Callable[[bool], list[Point]]
     judge: Callable[[Runs], Findings]
 

@@ -1,7 +1,5 @@
 """PSNR over time at n12, which the toy network's bottleneck hurts most."""
 
-from statistics import fmean, pstdev
-
 from testbed.experiments.reproduce.findings import (
     VIEWER_DECIBELS,
     Claim,
@@ -12,7 +10,8 @@ from testbed.experiments.reproduce.findings import (
     curve,
     repeats,
 )
-from testbed.experiments.reproduce.points import SCHEMES, Point, Runs, grid
+from testbed.experiments.reproduce.judging import Range, across, verdict_on
+from testbed.experiments.reproduce.points import SCHEMES, Point, PointFigures, Runs, grid
 from testbed.experiments.reproduce.toy_video import (
     HIGHEST,
     LOWEST,
@@ -20,6 +19,8 @@ from testbed.experiments.reproduce.toy_video import (
     PLAYBACK_MS,
     PSNR_LABEL,
     on_time,
+    psnr,
+    share,
 )
 from testbed.report.series import Panel
 
@@ -38,44 +39,13 @@ def _by_generation(runs: Runs, scheme: str, side: int) -> list[tuple[float, ...]
 
 def _judge(runs: Runs) -> Findings:
     samples = {(s, side): _by_generation(runs, s, side) for s in SCHEMES for side in _SIDES}
-    courses = {point: list(map(fmean, each)) for point, each in samples.items()}
-    means = {point: fmean(course) for point, course in courses.items()}
-    swings = {point: pstdev(course) for point, course in courses.items()}
-
-    def both(figures: dict[tuple[str, int], float], scheme: str) -> str:
-        return f"{figures[scheme, LOWEST]:.1f} and {figures[scheme, HIGHEST]:.1f} dB"
-
-    at = f"at {LOWEST} and {HIGHEST} kbps"
-    claims = [
-        _most_affected(runs.where(scheme="intra")),
-        Claim(
-            "With intra, n12's picture is poor, and faster side links do not improve it.",
-            f"Its mean is over {VIEWER_DECIBELS:g} dB below inter's {at}, and rises by at most "
-            f"{VIEWER_DECIBELS:g} dB between them.",
-            all(means["inter", side] - means["intra", side] > VIEWER_DECIBELS for side in _SIDES)
-            and means["intra", HIGHEST] - means["intra", LOWEST] <= VIEWER_DECIBELS,
-            f"intra gives {both(means, 'intra')}, and inter {both(means, 'inter')}.",
-        ),
-        Claim(
-            "n12's picture swings over time with intra, and is steadier with inter.",
-            f"The mean curve's standard deviation is over {VIEWER_DECIBELS:g} dB less with inter, "
-            f"{at}.",
-            all(swings["intra", side] - swings["inter", side] > VIEWER_DECIBELS for side in _SIDES),
-            f"It is {both(swings, 'intra')} with intra, and {both(swings, 'inter')} with inter.",
-        ),
-        Claim(
-            "With inter, faster side links make n12's picture much better.",
-            f"Its mean rises by more than {VIEWER_DECIBELS:g} dB from {LOWEST} to {HIGHEST} kbps.",
-            means["inter", HIGHEST] - means["inter", LOWEST] > VIEWER_DECIBELS,
-            f"It is {both(means, 'inter')}.",
-        ),
-    ]
+    claims = [_most_affected(runs.where(scheme="intra")), _improves(runs.where(scheme="inter"))]
     panels = [
         Panel(
             f"Side links at {side} kbps",
             "Time in the video (s)",
             PSNR_LABEL,
-            list(range(len(courses["inter", side]))),
+            list(range(len(samples["inter", side]))),
             [curve(scheme, samples[scheme, side], index) for index, scheme in enumerate(SCHEMES)],
         )
         for side in _SIDES
@@ -89,16 +59,32 @@ def _judge(runs: Runs) -> Findings:
 
 
 def _most_affected(runs: Runs) -> Claim:
-    def share(viewer: str) -> float:
-        return average(runs, lambda summary: on_time(summary["nodes"][viewer]))
+    def behind_the_rest(summary: PointFigures) -> float:
+        shares = {name: on_time(node) for name, node in summary["nodes"].items()}
+        own = shares.pop("n12")
+        return min(shares.values()) - own
 
-    rival = min((name for name in runs.all()[0]["nodes"] if name != "n12"), key=share)
+    behind = share(runs, lambda own: average(own, behind_the_rest))
     return Claim(
         "The bottleneck hurts n12 most.",
         "With intra, it has fewer generations on time than any other viewer.",
-        share("n12") < share(rival),
-        f"n12 has {share('n12'):.1f}%; the worst of the others has {share(rival):.1f}%.",
+        verdict_on(Range(behind, above=0)),
+        f"It has {behind:.1f} points fewer than the worst of the others.",
     )
 
 
-N12_PSNR = Experiment("n12-psnr", "Toy network: n12 over time", _points, _judge)
+def _improves(runs: Runs) -> Claim:
+    def change(own: Runs) -> float:
+        slow, fast = (psnr(own.one(bandwidth=side)["nodes"]["n12"]) for side in _SIDES)
+        return fast - slow
+
+    gained = across(runs, change)
+    return Claim(
+        "With inter, faster side links make n12's picture much better.",
+        f"Its mean rises by more than {VIEWER_DECIBELS:g} dB from {LOWEST} to {HIGHEST} kbps.",
+        verdict_on(Range(gained, above=VIEWER_DECIBELS)),
+        f"It moves by {gained:+.2f} dB.",
+    )
+
+
+N12_PSNR = Experiment("n12-psnr", "Toy network: n12 over time", "reconstruction", _points, _judge)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from testbed.results.figures import means_of
+from testbed.results.figures import figure_of, means_of
 from testbed.results.records.events import Generations
 from testbed.results.records.run import AllocationSummary, Means, PlannedLink, RunSummary
 from testbed.scenario.loading import load, parse, shipped
@@ -79,6 +79,8 @@ class PointFigures(Means):
     """What claims are judged by, of one run or allocation."""
 
     scheme: str
+    control_fraction: float | None
+    proven_gap: float | None
     groups: dict[str, Means]
     nodes: dict[str, PointViewer]
     links: Sequence[PlannedLink]
@@ -101,6 +103,8 @@ def point_figures(
     return {
         **means_of([summary]),
         "scheme": summary["scheme"],
+        "control_fraction": figure_of(summary, "control_fraction"),
+        "proven_gap": summary["centralized"]["gap"] if summary["centralized"] else None,
         "groups": {name: means_of([group]) for name, group in summary["groups"].items()},
         "nodes": nodes,
         "links": summary["links"],

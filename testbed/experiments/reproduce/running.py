@@ -16,6 +16,7 @@ from testbed.batch.running import prepared
 from testbed.batch.trials import Method, Outcome, Trial, software
 from testbed.errors import InputError
 from testbed.experiments.reproduce.cluster_delay import CLUSTER_DELAY
+from testbed.experiments.reproduce.cluster_optimum import CLUSTER_OPTIMUM
 from testbed.experiments.reproduce.cluster_video import CLUSTER_VIDEO
 from testbed.experiments.reproduce.example import TABLES
 from testbed.experiments.reproduce.findings import Experiment, Findings, Unjudged
@@ -25,18 +26,33 @@ from testbed.experiments.reproduce.tables import tables_of
 from testbed.experiments.reproduce.toy_delay import TOY_DELAY
 from testbed.experiments.reproduce.toy_rates import TOY_RATES
 from testbed.experiments.reproduce.toy_video import TOY_VIDEO
+from testbed.results.claims import KINDS, tally
 from testbed.results.folder import SUMMARY, fresh_folder, read_summary
 from testbed.results.records.checking import checked
 from testbed.results.records.experiments import Failure, JudgedExperiment, ReproductionSummary
 from testbed.results.records.run import FORMAT, BackendName
+from testbed.scenario.model import VideoWorkload
 
-EXPERIMENTS = (TABLES, TOY_DELAY, TOY_RATES, CLUSTER_DELAY, TOY_VIDEO, N12_PSNR, CLUSTER_VIDEO)
+EXPERIMENTS = (
+    TABLES,
+    TOY_DELAY,
+    TOY_RATES,
+    CLUSTER_DELAY,
+    CLUSTER_OPTIMUM,
+    TOY_VIDEO,
+    N12_PSNR,
+    CLUSTER_VIDEO,
+)
 _PAPER = "Bourtsoulatze, Thomos and Frossard, arXiv:1212.5032"
 _CAVEAT = (
     "The networks are reconstructed from the paper's text, and two of the three clips differ. A "
     "claim that does not hold here may hold on the authors' own set-up."
 )
-_QUICK = "This is the quick form: with so few runs, a verdict near its criterion may be chance."
+_SCHEDULE = (
+    f"Video uses the {VideoWorkload.schedule} schedule, in which a node finishes a generation "
+    "that a grandchild still waits for. The paper's, taken literally, does not."
+)
+_QUICK = "This is the quick form, which has too few runs to tell for many claims."
 
 
 def choose(name: str | None) -> list[Experiment]:
@@ -53,6 +69,7 @@ def reproduce(
     *,
     quick: bool = False,
     backend: str = "simulate",
+    engine: str = "builtin",
     jobs: int | None = None,
     overwrite: bool = False,
 ) -> tuple[ReproductionSummary, Path]:
@@ -61,7 +78,7 @@ def reproduce(
     if backend not in ("simulate", "run"):
         raise InputError(f"--backend is simulate or run, not {backend}")
     points = list(dict.fromkeys(point for each in experiments for point in each.points(quick)))
-    unfinished = _unfinished(name, quick, backend_name(backend))
+    unfinished = _unfinished(name, quick, backend_name(backend, engine))
 
     def describe(done: dict[int, Outcome]) -> tuple[ReproductionSummary, Tables]:
         if len(done) < len(points):
@@ -119,9 +136,10 @@ def _unfinished(name: str | None, quick: bool, backend: BackendName) -> Reproduc
         "quick": quick,
         "complete": False,
         "paper": _PAPER,
+        "schedule": VideoWorkload.schedule,
         "conclusion": "It stopped before the runs were done: give the same --out to go on.",
         "environment": {"versions": {**software("inter"), "python": platform.python_version()}},
-        "warnings": [_CAVEAT, *[_QUICK] * quick],
+        "warnings": [_CAVEAT, _SCHEDULE, *[_QUICK] * quick],
         "runs": 0,
         "experiments": [],
     }
@@ -160,15 +178,18 @@ def judge(
             error = str(cause)
     facts = {"name": experiment.name, "title": experiment.title, "runs": len(own) - len(failures)}
     judged = {**facts, "error": error, "failures": failures, **dataclasses.asdict(findings)}
+    judged["claims"] = [
+        {**dataclasses.asdict(claim), "held": claim.verdict == "held", "kind": experiment.kind}
+        for claim in findings.claims
+    ]
     # Through JSON, which makes lists of the findings' tuples.
     return checked(json.loads(json.dumps(judged)), JudgedExperiment)
 
 
 def conclusion(experiments: list[JudgedExperiment]) -> str:
     claims = [claim for each in experiments for claim in each["claims"]]
-    held = sum(claim["held"] for claim in claims)
-    text = f"Of the paper's {len(claims)} claims judged here, {held} held"
-    text += f" and {len(claims) - held} did not." if held < len(claims) else "."
+    by_kind = {words: [c for c in claims if c["kind"] == kind] for kind, words in KINDS.items()}
+    text = " ".join(f"{words}: {tally(own)}." for words, own in by_kind.items() if own)
     if unjudged := [each["name"] for each in experiments if each["error"]]:
         text += f" Not judged: {', '.join(unjudged)}."
-    return text
+    return text.strip()

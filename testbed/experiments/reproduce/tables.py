@@ -9,7 +9,7 @@ from testbed.experiments.reproduce.points import Point
 from testbed.results.records.experiments import JudgedExperiment, StoredPlot
 from testbed.results.records.run import METRICS
 
-_OF_A_CLAIM = ("statement", "held", "criterion", "measured")
+_OF_A_CLAIM = ("statement", "held", "criterion", "measured", "verdict", "kind")
 _OF_A_PLOT = ("panel", "curve", "x_label", "x", "y_label", "mean", "low", "high")
 
 

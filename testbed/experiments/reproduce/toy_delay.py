@@ -1,5 +1,7 @@
 """Delay on the toy network against the side links' bandwidth, for all four schemes."""
 
+from functools import partial
+
 from testbed.experiments.reproduce.findings import (
     DELAY,
     VIEWER_DELAY,
@@ -17,6 +19,7 @@ from testbed.experiments.reproduce.findings import (
     listed,
     repeats,
 )
+from testbed.experiments.reproduce.judging import Quantity, Range, across, verdict_on, within
 from testbed.experiments.reproduce.points import SCHEMES, Point, PointFigures, Runs, grid
 from testbed.report.series import Panel
 
@@ -29,10 +32,12 @@ FOUR_SCHEMES = {
     for centralized in (False, True)
 }
 _BLOCKS = 20
+_BEHIND_THE_SIDES = ("n7", "n9", "n10", "n11", "n12")
+"""The other viewers lie upstream of the side links, so their delay proves nothing."""
 
 
 def _points(quick: bool) -> list[Point]:
-    seeds = range(2 if quick else 8)
+    seeds = range(3 if quick else 16)
     return grid(
         "toy-delay", bandwidth=SIDES, centralized=(False, True), seed=seeds, blocks=[_BLOCKS]
     )
@@ -52,7 +57,7 @@ def _delay(viewer: str | None = None) -> Measure:
 
 def _judge(runs: Runs) -> Findings:
     distributed = runs.where(centralized=False)
-    claims = [*_gains(distributed), *_who_gains(distributed), *_limits(runs)]
+    claims = [*_gains(distributed), _who_gains(distributed), *_limits(runs)]
     measures = {
         "Measured": _delay(),
         "Predicted": lambda summary: given(summary["predicted_delay"]),
@@ -79,72 +84,66 @@ def _panel(runs: Runs, title: str, measure: Measure) -> Panel:
     return Panel(title, X_LABEL, "Mean delay (s)", SIDES, curves)
 
 
+def _gain(runs: Runs, side: int) -> float:
+    return gain(*(average(runs, _delay(), scheme=each, bandwidth=side) for each in SCHEMES))
+
+
 def _gains(runs: Runs) -> list[Claim]:
-    gains = {
-        side: gain(*(average(runs, _delay(), scheme=each, bandwidth=side) for each in SCHEMES))
-        for side in SIDES
-    }
+    gains = [across(runs, partial(_gain, side=side)) for side in SIDES]
+    growth = across(runs, lambda own: _gain(own, SATURATED) - _gain(own, LOWEST))
     return [
         Claim(
             "inter has less delay than intra, even with slow side links.",
             f"It is more than {DELAY:.0%} lower at every bandwidth.",
-            min(gains.values()) > DELAY,
-            f"Lower by {listed(gains.values(), '.1%')} at {listed(SIDES)} packets/s.",
+            verdict_on(*(Range(each, above=DELAY) for each in gains)),
+            f"Lower by {listed(gains, '.1%')} at {listed(SIDES)} packets/s.",
         ),
         Claim(
             "The gain of inter grows with the side links' bandwidth.",
             f"From {LOWEST} to {SATURATED} packets/s it rises by over {100 * DELAY:g} points.",
-            gains[SATURATED] - gains[LOWEST] > DELAY,
-            f"It goes from {gains[LOWEST]:.1%} to {gains[SATURATED]:.1%}.",
+            verdict_on(Range(growth, above=DELAY)),
+            f"It moves by {growth:+.1%}.",
         ),
     ]
 
 
-def _change(runs: Runs, viewer: str | None, start: int = LOWEST, end: int = HIGHEST) -> float:
-    return -gain(*(average(runs, _delay(viewer), bandwidth=side) for side in (end, start)))
+def _change(runs: Runs, viewer: str | None, start: int = LOWEST) -> Quantity:
+    def change(own: Runs) -> float:
+        return -gain(*(average(own, _delay(viewer), bandwidth=side) for side in (HIGHEST, start)))
+
+    return across(runs, change)
 
 
-def _who_gains(runs: Runs) -> list[Claim]:
+def _who_gains(runs: Runs) -> Claim:
     intra = runs.where(scheme="intra")
     overall = _change(intra, None)
-    changes = {viewer: _change(intra, viewer) for viewer in runs.all()[0]["nodes"]}
-    moved = [viewer for viewer, change in changes.items() if abs(change) > VIEWER_DELAY]
-    first_hop = [
-        _change(runs.where(scheme=scheme), viewer)
-        for scheme in SCHEMES
-        for viewer in ("n4", "n5", "n6")
-    ]
-    span = f"From {LOWEST} to {HIGHEST} packets/s"
-    return [
-        Claim(
-            "With intra, faster side links help only a little, and only n11.",
-            f"{span} the mean falls, by under 10%, and n11 is the one viewer whose delay moves "
-            f"by more than {VIEWER_DELAY:.0%}.",
-            -0.1 < overall < 0 and moved == ["n11"],
-            f"The mean moves by {overall:+.1%}. Viewers that move: "
-            f"{', '.join(f'{name} {changes[name]:+.1%}' for name in moved) or 'none'}.",
+    others = {viewer: _change(intra, viewer) for viewer in _BEHIND_THE_SIDES}
+    helped = others.pop("n11")
+    return Claim(
+        "With intra, faster side links help only a little, and only n11.",
+        f"From {LOWEST} to {HIGHEST} packets/s the mean falls, by under 10%. Of the viewers behind "
+        f"those links, n11 is the one whose delay moves by more than {VIEWER_DELAY:.0%}.",
+        verdict_on(
+            Range(overall, -0.1, 0),
+            Range(helped, below=-VIEWER_DELAY),
+            *(within(each, VIEWER_DELAY) for each in others.values()),
         ),
-        Claim(
-            "n4, n5 and n6, which the sources feed directly, play no part in the change.",
-            f"{span} each stays within {VIEWER_DELAY:.0%}, with both schemes.",
-            max(map(abs, first_hop)) <= VIEWER_DELAY,
-            f"The largest change is {max(first_hop, key=abs):+.1%}.",
-        ),
-    ]
+        f"The mean moves by {overall:+.1%} and n11 by {helped:+.1%}; {listed(others)} move by "
+        f"{listed(others.values(), '+.1%')}.",
+    )
+
+
+def _excess(runs: Runs) -> float:
+    return -gain(*(average(runs, _delay(), centralized=each) for each in (False, True)))
 
 
 def _limits(runs: Runs) -> list[Claim]:
     excess = {
-        f"{scheme} at {side} packets/s": -gain(
-            *(
-                average(runs, _delay(), scheme=scheme, bandwidth=side, centralized=centralized)
-                for centralized in (False, True)
-            )
-        )
+        f"{scheme} at {side} packets/s": across(runs.where(scheme=scheme, bandwidth=side), _excess)
         for scheme in SCHEMES
         for side in SIDES
     }
-    worst = max(excess, key=excess.__getitem__)
+    worst = max(excess, key=lambda place: excess[place].mean)
     beyond = [
         _change(runs.where(scheme=scheme, centralized=centralized), None, start=SATURATED)
         for scheme, centralized in FOUR_SCHEMES.values()
@@ -153,16 +152,16 @@ def _limits(runs: Runs) -> list[Claim]:
         Claim(
             "Each distributed scheme does as well as its centralised counterpart.",
             f"Its delay is nowhere more than {DELAY:.0%} higher.",
-            excess[worst] <= DELAY,
+            verdict_on(*(Range(each, below=DELAY) for each in excess.values())),
             f"At worst it is {excess[worst]:+.1%}, for {worst}.",
         ),
         Claim(
             f"Beyond {SATURATED} packets/s no scheme improves.",
             f"At {HIGHEST} packets/s each is within {DELAY:.0%} of its delay at {SATURATED}.",
-            max(map(abs, beyond)) <= DELAY,
-            f"The largest change is {max(beyond, key=abs):+.1%}.",
+            verdict_on(*(within(each, DELAY) for each in beyond)),
+            f"The four move by {listed(beyond, '+.1%')}.",
         ),
     ]
 
 
-TOY_DELAY = Experiment("toy-delay", "Toy network: delay", _points, _judge)
+TOY_DELAY = Experiment("toy-delay", "Toy network: delay", "reconstruction", _points, _judge)

@@ -13,12 +13,11 @@ from testbed.experiments.reproduce.findings import (
     Plot,
     listed,
 )
+from testbed.experiments.reproduce.judging import exactly
 from testbed.experiments.reproduce.points import SCHEMES, Point, Runs, grid
 from testbed.experiments.reproduce.toy_delay import (
-    FOUR_SCHEMES,
     HIGHEST,
     LOWEST,
-    SATURATED,
     SIDES,
     X_LABEL,
 )
@@ -76,12 +75,10 @@ def _apart(one: Shares, other: Shares) -> float:
 def _judge(runs: Runs) -> Findings:
     claims = [
         _shared_bottleneck(runs),
-        _growing(runs, "With intra, faster side links bring n7 more of s2.", "n7", "intra", "s2"),
         _mixed_bottleneck(runs),
-        _growing(runs, "With inter, faster side links bring n9 more of s3.", "n9", "inter", "s3"),
+        _side_supply(runs),
         _full_rate(runs),
         _different_optima(runs),
-        _saturation(runs),
     ]
     plots = [
         Plot(
@@ -116,20 +113,20 @@ def _shared_bottleneck(runs: Runs) -> Claim:
         "With intra, s1 and s3 share the bottleneck n5→n8 at rates that never change.",
         f"Both have a share above {POINTS:g}%, which moves by at most {POINTS:g} point; "
         "distributed and centralised.",
-        min(map(min, series)) > POINTS and drift <= POINTS,
+        exactly(min(map(min, series)) > POINTS and drift <= POINTS),
         f"Distributed at {LOWEST} packets/s, s1 has {series[0][0]:.1f}% and s3 "
         f"{series[1][0]:.1f}%. The most that a share moves is {drift:.1f} points.",
     )
 
 
-def _growing(runs: Runs, statement: str, node: str, scheme: str, name: str) -> Claim:
-    supply = _supply(runs, node, scheme, name)
+def _side_supply(runs: Runs) -> Claim:
+    supply = _supply(runs, "n9", "inter", "s3")
     spans = [f"{start:.1f} to {end:.1f}" for start, end in supply]
     return Claim(
-        statement,
-        f"From {LOWEST} to {HIGHEST} packets/s the rate of unmixed {name} rises by more than 1 "
+        "With inter, faster side links bring n9 more of s3.",
+        f"From {LOWEST} to {HIGHEST} packets/s the rate of unmixed s3 rises by more than 1 "
         "packet/s; distributed and centralised.",
-        all(end - start > 1 for start, end in supply),
+        exactly(all(end - start > 1 for start, end in supply)),
         f"It goes from {spans[0]} packets/s distributed, and from {spans[1]} centralised.",
     )
 
@@ -147,7 +144,7 @@ def _mixed_bottleneck(runs: Runs) -> Claim:
         "With inter, n8 takes s3 and s1+s3, and more of the mix until it takes nothing else.",
         f"Just those two have shares above {POINTS:g}% at {LOWEST} packets/s, the mix never "
         f"falls, and it is alone at {HIGHEST}; distributed and centralised.",
-        all(map(fits, _BOTH)),
+        exactly(all(map(fits, _BOTH))),
         f"Distributed, s1+s3 has {mixed[0]}% and s3 {unmixed[0]}%. Centralised, s1+s3 has "
         f"{mixed[1]}% and s3 {unmixed[1]}%.",
     )
@@ -163,7 +160,7 @@ def _full_rate(runs: Runs) -> Claim:
         "Once it carries only the mix, n10 and n12 each get the bottleneck's whole rate.",
         f"At {HIGHEST} packets/s, block size over predicted delay is at most {DELAY:.0%} below "
         "the bottleneck's goodput at both.",
-        min(rates) >= bottleneck * (1 - DELAY),
+        exactly(min(rates) >= bottleneck * (1 - DELAY)),
         f"They get {rates[0]:.1f} and {rates[1]:.1f} packets/s; the goodput is {bottleneck:.1f}.",
     )
 
@@ -176,28 +173,9 @@ def _different_optima(runs: Runs) -> Claim:
     return Claim(
         f"At {LOWEST} packets/s, distributed and centralised inter give n8 and n9 different rates.",
         f"At each of the two, some type's share differs by more than {POINTS:g} point.",
-        min(apart) > POINTS,
+        exactly(min(apart) > POINTS),
         f"They differ by {apart[0]:.1f} points at n8 and {apart[1]:.1f} at n9.",
     )
 
 
-def _saturation(runs: Runs) -> Claim:
-    def rate(node: str, scheme: str, centralized: bool, side: int) -> float:
-        shares = _shares(runs, node, scheme, centralized, side)
-        return sum(shares.values()) * _bandwidth(node, side) / 100
-
-    rise = max(
-        rate(node, *scheme, HIGHEST) - rate(node, *scheme, SATURATED)
-        for node in _RELAYS
-        for scheme in FOUR_SCHEMES.values()
-    )
-    return Claim(
-        f"The innovative rates stop growing at {SATURATED} packets/s.",
-        f"From {SATURATED} to {HIGHEST}, the total into n7, n8 or n9 rises by at most 1 packet/s "
-        "with any of the four schemes.",
-        rise <= 1,
-        f"The largest rise is {rise:.1f} packets/s.",
-    )
-
-
-TOY_RATES = Experiment("toy-rates", "Toy network: rates", _points, _judge)
+TOY_RATES = Experiment("toy-rates", "Toy network: rates", "reconstruction", _points, _judge)

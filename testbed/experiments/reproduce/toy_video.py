@@ -1,7 +1,8 @@
 """Video on the toy network, against the side links' bandwidth and the playback delay."""
 
+from collections.abc import Callable
+
 from testbed.experiments.reproduce.findings import (
-    DECIBELS,
     POINTS,
     SLIGHT_POINTS,
     Claim,
@@ -16,7 +17,8 @@ from testbed.experiments.reproduce.findings import (
     listed,
     repeats,
 )
-from testbed.experiments.reproduce.points import SCHEMES, Point, Runs, grid
+from testbed.experiments.reproduce.judging import Quantity, Range, across, verdict_on, within
+from testbed.experiments.reproduce.points import SCHEMES, Point, PointFigures, Runs, grid
 from testbed.report.series import Panel
 from testbed.results.records.run import Means
 
@@ -30,7 +32,7 @@ _MANY = 10.0
 
 def _points(quick: bool) -> list[Point]:
     if quick:
-        return grid("toy", bandwidth=(LOWEST, 809, HIGHEST), playback_ms=PLAYBACK_MS[::3])
+        return grid("toy", bandwidth=(LOWEST, HIGHEST), playback_ms=PLAYBACK_MS[::3], seed=range(2))
     sides = (LOWEST, 809, 1012, HIGHEST)
     return grid("toy", bandwidth=sides, playback_ms=PLAYBACK_MS, seed=range(4))
 
@@ -43,20 +45,31 @@ def psnr(figures: Means) -> float:
     return given(figures["psnr_y"])
 
 
+def generations_in(runs: Runs) -> int:
+    """Those of one viewer in these runs. Viewers may all lose the same one, so more of them are
+    not more evidence.
+    """
+    return sum(max(node["generations"] for node in each["nodes"].values()) for each in runs.all())
+
+
+def share(runs: Runs, value: Callable[[Runs], float], sides: float = 1) -> Quantity:
+    """A percentage of generations, or a difference between so many `sides` of a unit's runs."""
+    return across(runs, value, across(runs, generations_in).mean / sides)
+
+
+def lead(runs: Runs, measure: Measure = on_time) -> float:
+    return average(runs, measure, scheme="inter") - average(runs, measure, scheme="intra")
+
+
 def _judge(runs: Runs) -> Findings:
-    claims = [
-        _ahead(
-            runs, "inter decodes more generations on time than intra.", on_time, POINTS, "points"
-        ),
-        *_inter(runs.where(scheme="inter")),
-        *_intra(runs.where(scheme="intra")),
-        _playback(runs),
-        _ahead(runs, "inter gives a better picture than intra.", psnr, DECIBELS, "dB"),
-    ]
+    intra = runs.where(scheme="intra")
+    claims = [_ahead(runs), *_inter(runs.where(scheme="inter")), *_intra(intra), _playback(runs)]
     panels = [_panel(runs, ON_TIME_LABEL, on_time), _panel(runs, PSNR_LABEL, psnr)]
     method = (
         f"toy, 40 s, with playback delays of {listed(runs.values('playback_ms'))} ms and "
-        f"{repeats(len(runs.values('seed')), PAPER_REPEATS)}."
+        f"{repeats(len(runs.values('seed')), PAPER_REPEATS)}. Claims are judged on the mean "
+        "over the playback delays. A lost generation has a fixed PSNR, so PSNR repeats the share "
+        "on time, and is plotted but not judged."
     )
     caption = "Means over the nine viewers, by scheme and playback delay."
     return Findings(method, claims, [Plot("toy-video", caption, panels)])
@@ -77,90 +90,80 @@ def _panel(runs: Runs, y_label: str, measure: Measure) -> Panel:
     return Panel("", "Side links (kbps)", y_label, runs.values("bandwidth"), curves)
 
 
-def _ahead(runs: Runs, statement: str, measure: Measure, margin: float, unit: str) -> Claim:
-    leads = [
-        average(point, measure, scheme="inter") - average(point, measure, scheme="intra")
-        for side in runs.values("bandwidth")
-        for delay in runs.values("playback_ms")
-        for point in [runs.where(bandwidth=side, playback_ms=delay)]
-    ]
+def _ahead(runs: Runs) -> Claim:
+    sides = runs.values("bandwidth")
+    leads = [share(runs.where(bandwidth=side), lead, sides=2) for side in sides]
     return Claim(
-        statement,
-        f"Its lead in {unit} is above {margin:g} at every bandwidth and playback delay.",
-        min(leads) > margin,
-        f"It leads by {min(leads):.2f} to {max(leads):.2f} {unit}.",
+        "inter decodes more generations on time than intra.",
+        f"It leads by more than {POINTS:g} point at every bandwidth.",
+        verdict_on(*(Range(each, above=POINTS) for each in leads)),
+        f"It leads by {listed(leads, '.1f')} points at {listed(sides)} kbps.",
     )
 
 
 def _inter(runs: Runs) -> list[Claim]:
     low, high = (
-        min(
-            average(runs, on_time, bandwidth=side, playback_ms=d)
-            for d in runs.values("playback_ms")
-        )
+        share(runs.where(bandwidth=side), lambda own: average(own, on_time))
         for side in (LOWEST, HIGHEST)
     )
     return [
         Claim(
             "With fast side links, inter decodes the whole video.",
-            f"At least {100 - POINTS:g}% is on time at {HIGHEST} kbps, with every playback delay.",
-            high >= 100 - POINTS,
-            f"The least is {high:.2f}%.",
+            f"More than {100 - POINTS:g}% is on time at {HIGHEST} kbps.",
+            verdict_on(Range(high, above=100 - POINTS)),
+            f"It is {high:.1f}%.",
         ),
         Claim(
             "With slow side links, inter still decodes more than 95%.",
-            f"More than 95% is on time at {LOWEST} kbps, with every playback delay.",
-            low > 95,
-            f"The least is {low:.2f}%.",
+            f"More than 95% is on time at {LOWEST} kbps.",
+            verdict_on(Range(low, above=95)),
+            f"It is {low:.1f}%.",
         ),
     ]
 
 
+def rise(runs: Runs, field: str, measure: Measure = on_time) -> Quantity:
+    """How much a percentage of generations rises from a field's lowest value to its highest."""
+    low, *_, high = values = runs.values(field)
+
+    def difference(own: Runs) -> float:
+        return average(own, measure, **{field: high}) - average(own, measure, **{field: low})
+
+    return share(runs, difference, sides=len(values))
+
+
 def _intra(runs: Runs) -> list[Claim]:
-    means = [average(runs, on_time, bandwidth=side) for side in runs.values("bandwidth")]
-    viewers = list(runs.all()[0]["nodes"])
-    worst = min(viewers, key=lambda name: average(runs, lambda s: on_time(s["nodes"][name])))
-    skipped = average(
-        runs, lambda s: 100 * s["nodes"][worst]["skipped"] / s["nodes"][worst]["generations"]
-    )
-    longest = runs.values("playback_ms")[-1]
-    at_best = average(runs, lambda s: on_time(s["nodes"][worst]), playback_ms=longest)
+    def most_skipped(summary: PointFigures) -> float:
+        return max(100 * n["skipped"] / n["generations"] for n in summary["nodes"].values())
+
+    change = rise(runs, "bandwidth")
+    skipped = share(runs, lambda own: average(own, most_skipped))
     return [
         Claim(
             "intra makes no use of faster side links.",
-            f"Over the bandwidths, its share on time spans at most {POINTS:g} point.",
-            max(means) - min(means) <= POINTS,
-            f"It is {listed(means, '.1f')}% at {listed(runs.values('bandwidth'))} kbps.",
+            f"From {LOWEST} to {HIGHEST} kbps its share on time moves by under {POINTS:g} point.",
+            verdict_on(within(change, POINTS)),
+            f"It moves by {change:+.1f} points.",
         ),
         Claim(
             "With intra, a slow viewer has to skip many generations.",
-            f"The worst viewer skips more than {_MANY:g}% of them.",
-            skipped > _MANY,
-            f"{worst} skips {skipped:.1f}%.",
-        ),
-        Claim(
-            "A long playback delay does not save a viewer that lacks capacity.",
-            f"With intra and {longest} ms, the worst viewer still loses more than {_MANY:g}%.",
-            100 - at_best > _MANY,
-            f"{worst} loses {100 - at_best:.1f}%.",
+            f"The viewer that skips most skips more than {_MANY:g}% of them.",
+            verdict_on(Range(skipped, above=_MANY)),
+            f"It skips {skipped:.1f}%.",
         ),
     ]
 
 
 def _playback(runs: Runs) -> Claim:
     delays = runs.values("playback_ms")
-    changes = [
-        average(runs, on_time, scheme=scheme, playback_ms=delays[-1])
-        - average(runs, on_time, scheme=scheme, playback_ms=delays[0])
-        for scheme in SCHEMES
-    ]
+    inter, intra = (rise(runs.where(scheme=scheme), "playback_ms") for scheme in SCHEMES)
     return Claim(
-        "A longer playback delay helps, but only slightly.",
-        f"From {delays[0]} to {delays[-1]} ms the share on time rises on average, and moves by at "
-        f"most {SLIGHT_POINTS:g} points with either scheme.",
-        sum(changes) > 0 and max(map(abs, changes)) <= SLIGHT_POINTS,
-        f"It moves by {changes[0]:+.2f} points with inter and {changes[1]:+.2f} with intra.",
+        "A longer playback delay helps a network that loses generations, but only slightly.",
+        f"From {delays[0]} to {delays[-1]} ms the share on time rises with intra, and moves by "
+        f"under {SLIGHT_POINTS:g} points with either scheme.",
+        verdict_on(within(inter, SLIGHT_POINTS), Range(intra, 0, SLIGHT_POINTS)),
+        f"It moves by {inter:+.1f} points with inter and {intra:+.1f} with intra.",
     )
 
 
-TOY_VIDEO = Experiment("toy-video", "Toy network: video", _points, _judge)
+TOY_VIDEO = Experiment("toy-video", "Toy network: video", "reconstruction", _points, _judge)

@@ -11,6 +11,7 @@ from testbed.results.records.experiments import Aggregate, Estimate, Estimates, 
 from testbed.results.records.run import DELIVERY, AllocationSummary, Means, RunSummary
 
 CONFIDENCE = 0.95
+_MOST = {"ssim": 1.0, "vmaf": 100.0}
 
 
 class Metrics(Means):
@@ -20,6 +21,8 @@ class Metrics(Means):
     latency_p95: NotRequired[float | None]
     latency_p99: NotRequired[float | None]
     cost: NotRequired[float | None]
+    ssim: NotRequired[float | None]
+    vmaf: NotRequired[float | None]
 
 
 class ViewerFigures(Metrics):
@@ -54,6 +57,8 @@ def metrics_of(record: Mapping[str, object]) -> Metrics:
         "latency_p95": quantile("p95"),
         "latency_p99": quantile("p99"),
         "cost": figure_of(record, "cost"),
+        "ssim": figure_of(record, "ssim"),
+        "vmaf": figure_of(record, "vmaf"),
     }
 
 
@@ -134,5 +139,5 @@ def _estimates(runs: Sequence[Metrics]) -> Estimates:
     # A user's file has none of these, which must not read as a latency of never.
     for key in DELIVERY:
         if any(key in run for run in runs):
-            estimates[key] = estimate(run.get(key) for run in runs)
+            estimates[key] = estimate((run.get(key) for run in runs), _MOST.get(key, math.inf))
     return estimates

@@ -73,6 +73,12 @@ class MissedRecord(_OfNode):
     reason: str
 
 
+class TrafficRecord(_OfNode):
+    event: Literal["traffic"]
+    sent: dict[str, int]
+    innovative: int
+
+
 class PortTotals(TypedDict):
     data_sent: int
     data_received: int
@@ -95,6 +101,8 @@ class ScoredGeneration(TypedDict):
     source: str
     outcome: str
     psnr_y: float | None
+    ssim: NotRequired[float | None]
+    vmaf: NotRequired[float | None]
     delay: float | None
     digest: str | None
 
@@ -166,6 +174,7 @@ NodeRecord = (
     | MeasuredRecord
     | DecodedRecord
     | MissedRecord
+    | TrafficRecord
     | CountedRecord
 )
 EventRecord = (

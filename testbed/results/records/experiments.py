@@ -7,6 +7,8 @@ from typing_extensions import TypedDict
 from testbed.results.records.run import BackendName, Environment, WorkloadKind
 
 JudgedKey = Literal["mean_delay", "decoded_fraction"]
+Verdict = Literal["held", "not held", "too few runs to tell"]
+ClaimKind = Literal["evidence", "reconstruction"]
 _Part = TypeVar("_Part")
 
 
@@ -33,6 +35,8 @@ class Estimates(TypedDict):
     latency_p95: NotRequired[Estimate | None]
     latency_p99: NotRequired[Estimate | None]
     cost: NotRequired[Estimate | None]
+    ssim: NotRequired[Estimate | None]
+    vmaf: NotRequired[Estimate | None]
 
 
 class ViewerEstimates(Estimates):
@@ -173,12 +177,18 @@ class ValidationSummary(_Repeated):
 
 
 class JudgedClaim(TypedDict):
-    """A statement of the paper, and whether it held here."""
+    """A statement of the paper, and whether it held here.
+
+    Its `kind` says whether that is independent evidence, or checks our reconstruction. Folders
+    without a `verdict` judged by means alone.
+    """
 
     statement: str
     criterion: str
     held: bool
     measured: str
+    verdict: NotRequired[Verdict]
+    kind: NotRequired[ClaimKind]
 
 
 class StoredCurve(TypedDict):
@@ -240,6 +250,7 @@ class ReproductionSummary(_Experiment):
     backend: BackendName
     quick: bool
     paper: str
+    schedule: NotRequired[str]
     conclusion: str
     warnings: list[str]
     runs: int

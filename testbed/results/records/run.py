@@ -1,6 +1,6 @@
 """The summary of one run or simulation, and of `allocate`."""
 
-from typing import Literal, NotRequired, final
+from typing import Literal, NotRequired, final, get_args
 
 from typing_extensions import TypedDict
 
@@ -10,10 +10,10 @@ RunBackend = Literal["simulator", "ns3", "mininet"]
 BackendName = Literal["simulator", "ns3", "mininet", "allocate"]
 WorkloadKind = Literal["video", "blocks"]
 MeanKey = Literal["mean_delay", "predicted_delay", "decoded_fraction", "psnr_y"]
-DeliveryKey = Literal["latency_p50", "latency_p95", "latency_p99", "cost"]
+DeliveryKey = Literal["latency_p50", "latency_p95", "latency_p99", "cost", "ssim", "vmaf"]
 MetricKey = MeanKey | DeliveryKey
 METRICS: tuple[MeanKey, ...] = ("mean_delay", "predicted_delay", "decoded_fraction", "psnr_y")
-DELIVERY: tuple[DeliveryKey, ...] = ("latency_p50", "latency_p95", "latency_p99", "cost")
+DELIVERY: tuple[DeliveryKey, ...] = get_args(DeliveryKey)
 
 
 class Environment(TypedDict):
@@ -79,6 +79,8 @@ class Delivery(TypedDict):
     latency: NotRequired[Latency | None]
     cost: NotRequired[float | None]
     freezes: NotRequired[Freezes | None]
+    ssim: NotRequired[float | None]
+    vmaf: NotRequired[float | None]
 
 
 class MeasuredMeans(Means, Delivery):

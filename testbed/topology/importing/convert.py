@@ -139,11 +139,16 @@ class _Conversion:
             "sources": {
                 source: Line(block=self._choices.block, rate="$feed") for source in sources
             },
-            "nodes": {self._names[node]: Line(wants=wants) for node, wants in wishes.items()}
+            "nodes": {self._names[node]: self._node(node, wants) for node, wants in wishes.items()}
             | {relay: Line() for relay in relays},
             "link_defaults": Line(loss="0%"),
             "links": links,
         }
+
+    def _node(self, site: str, wants: str) -> Line:
+        if position := self._topology.sites[site].position:
+            return Line(wants=wants, position=[round(each, 3) for each in position])
+        return Line(wants=wants)
 
     def _link(self, edge: Edge, rate: float, delay: float | None, spans: list[Span]) -> Line:
         link = Line({"from": self._names[edge[0]], "to": self._names[edge[1]], "rate": _kbps(rate)})
