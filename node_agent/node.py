@@ -13,6 +13,7 @@ from node_agent.allocation.problem import Allocation
 from node_agent.coding.buffer import Layout
 from node_agent.content import Content, seeded_content
 from node_agent.events import ChangeNoticed, Counted, Event, PortCounts, RatesApplied
+from node_agent.packet_maker import PacketMaker
 from node_agent.plan import NodePlan, Port
 from node_agent.protocol.checks import check_control, check_data
 from node_agent.protocol.frames import Control, Data, Feedback, FrameError, Request, parse
@@ -36,8 +37,9 @@ class Node:
         self._now = now
         self._events: list[Event] = []
         self._random = Random(f"{plan.seed}/{plan.name}")
-        self._layout = Layout([session.block_size for session in plan.sessions], plan.payload)
-        self._frame_size = data_frame_size(self._layout.block_sizes, plan.payload)
+        blocks = [session.block_size for session in plan.sessions]
+        self._layout = Layout(blocks, plan.payload, field=plan.field or 2)
+        self._frame_size = data_frame_size(blocks, plan.payload, plan.field)
         scheme = load_scheme(plan.scheme)(plan)
         self._negotiation = Negotiation(plan, scheme, self._events, now)
         self._playback = Playback(
@@ -67,8 +69,9 @@ class Node:
         names = [port.neighbour for port in plan.ports]
         self._counts_by_name = dict(zip(names, self._counts, strict=True))
         self._traffic = TrafficLog(self._counts_by_name, self._events)
+        maker = PacketMaker(plan, self._layout, self._playback, self._random)
         self._senders = {
-            index: Sender(index, end, self._forwarder, self._layout, self._counts[index])
+            index: Sender(index, end, self._forwarder, maker, self._layout, self._counts[index])
             for index, end in self._outputs.items()
         }
         self._control_timers = [now for _ in plan.ports]

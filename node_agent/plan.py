@@ -81,6 +81,10 @@ class NodePlan:
     seed: int = 0
     content_file: str | None = None
     """A source's generations, for its host to read. Without it they are seeded random bytes."""
+    field: int = 256
+    """The size of the field that coefficients are drawn from, or 0 where nothing is coded."""
+    systematic: bool = False
+    """Whether a source sends each packet plain before any combination of them."""
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))

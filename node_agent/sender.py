@@ -1,25 +1,33 @@
-"""The data frames of one output link: the scheme chooses, the pacer times, and this makes them."""
+"""The data frames of one output link: the scheme chooses, the pacer times, and this frames them."""
 
 import math
 
 from node_agent.allocation.packet_types import sessions_in
 from node_agent.coding.buffer import Layout
 from node_agent.events import PortCounts
+from node_agent.packet_maker import Made, PacketMaker
 from node_agent.protocol.frames import SEQUENCES, Data, pack_data, stamp_of
 from node_agent.protocol.link.ends import ParentEnd
-from node_agent.schemes.base import Choice, Forwarder
+from node_agent.schemes.base import Forwarder
 
 
 class Sender:
     def __init__(
-        self, port: int, end: ParentEnd, forwarder: Forwarder, layout: Layout, counts: PortCounts
+        self,
+        port: int,
+        end: ParentEnd,
+        forwarder: Forwarder,
+        maker: PacketMaker,
+        layout: Layout,
+        counts: PortCounts,
     ) -> None:
         self._port, self._link, self._forwarder = port, end.link, forwarder
         self._pacer, self._prober = end.pacer, end.prober
         self._neighbour, self._playback = forwarder.negotiation.neighbours[port], forwarder.playback
         self._layout, self._random, self._counts = layout, forwarder.random, counts
+        self._maker, self._field = maker, forwarder.plan.field
         self._rate = 0.0
-        self._last: tuple[Choice, bytes] | None = None
+        self._last: Made | None = None
         self._rested_at = math.inf
 
     @property
@@ -65,14 +73,11 @@ class Sender:
         self._counts.data_sent += len(frames)
         return frames
 
-    def _make(self, now: float) -> tuple[Choice, bytes] | None:
-        choice = self._forwarder.choose(self._port, now)
-        buffer = self._playback.buffer(choice[0]) if choice else None
-        packet = buffer.recode(choice[1], self._random) if choice and buffer else None
-        return (choice, packet) if choice and packet else None
+    def _make(self, now: float) -> Made | None:
+        return self._maker.make(self._forwarder.choose(self._port, now), self._port)
 
-    def _fits(self, made: tuple[Choice, bytes], now: float) -> bool:
-        (generation, packet_type), layout = made[0], self._layout
+    def _fits(self, made: Made, now: float) -> bool:
+        (generation, packet_type, _), layout = made, self._layout
         buffer = self._playback.buffer(generation)
         assert buffer
         sessions = sessions_in(packet_type)
@@ -80,7 +85,7 @@ class Sender:
         block = min(layout.block_sizes[session] for session in sessions)
         return self._prober.fits(generation, decoded, buffer.rank(layout.all_sessions), block, now)
 
-    def _probe(self, made: tuple[Choice, bytes], now: float) -> list[bytes]:
+    def _probe(self, made: Made, now: float) -> list[bytes]:
         frames = [self._frame(made, True, now)]
         for _ in range(self._prober.length - 1):
             following = self._make(now)
@@ -91,9 +96,9 @@ class Sender:
         self._prober.note_probe(now)
         return frames
 
-    def _frame(self, made: tuple[Choice, bytes], probing: bool, now: float) -> bytes:
-        (generation, packet_type), packet = self._last = made
+    def _frame(self, made: Made, probing: bool, now: float) -> bytes:
+        generation, packet_type, packet = self._last = made
         self._pacer.take_slot(now)
         self._prober.note_frame(generation, now)
         header = (packet_type, probing, self._link.sequence % SEQUENCES, generation, stamp_of(now))
-        return pack_data(Data(*header, self._layout.coefficients, packet))
+        return pack_data(Data(*header, self._layout.coefficients, packet, self._field))

@@ -21,10 +21,11 @@ class Session:
 
 @dataclass(frozen=True)
 class Parent:
-    """An input link: `goodput` is b(1-π), and `has` is the parent's inflow R_k."""
+    """An input link: `goodput` is b(1-π), `has` is the parent's inflow R_k, and `loss` is π."""
 
     goodput: float
     has: Rates
+    loss: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -10,22 +10,33 @@ from random import Random
 from node_agent.allocation.problem import PacketType
 from node_agent.coding.echelon import Echelon
 from node_agent.coding.kernel import Matrix, best_kernel
+from node_agent.coding.subfield import field_of
 from node_agent.protocol.sizes import LENGTH_PREFIX, content_capacity
 
 
 class Layout:
-    """Where each session's coefficients lie in a packet, and the kernel that computes on them."""
+    """Where each session's coefficients lie in a packet, their field, and the kernel for them."""
 
     def __init__(
-        self, block_sizes: Sequence[int], payload: int, kernel: type[Matrix] | None = None
+        self,
+        block_sizes: Sequence[int],
+        payload: int,
+        kernel: type[Matrix] | None = None,
+        field: int = 256,
     ) -> None:
         self.block_sizes = tuple(block_sizes)
         self.payload = payload
         self.kernel = kernel or best_kernel()
+        self.field = field_of(field)
         self.spans = list(pairwise(accumulate(block_sizes, initial=0)))
         self.coefficients = sum(block_sizes)
         self.width = self.coefficients + payload
         self.all_sessions = (1 << len(block_sizes)) - 1
+
+    def type_of(self, vector: bytes) -> PacketType:
+        """The sessions that have a coefficient other than zero."""
+        parts = (vector[start:stop].strip(b"\0") for start, stop in self.spans)
+        return sum(1 << session for session, part in enumerate(parts) if part)
 
     def mask(self, packet_type: PacketType) -> int:
         """The type's coefficients, for vectors read as little-endian integers."""
@@ -92,7 +103,8 @@ class GenerationBuffer:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._stored = layout.kernel(layout.coefficients, layout.width)
-        self._vectors: list[bytes] = []
+        self.vectors: list[bytes] = []
+        """The coefficients of the stored packets, in the order in which they came."""
         self._echelon = Echelon(layout.coefficients, layout.kernel)
         self._pools: dict[PacketType, _Pool] = {}
 
@@ -110,7 +122,7 @@ class GenerationBuffer:
 
     def add(self, packet: bytes) -> bool:
         """Store the packet if it is innovative, and say whether it was."""
-        layout, vectors = self._layout, self._vectors
+        layout, vectors = self._layout, self.vectors
         if len(packet) != layout.width:
             raise ValueError(f"a packet has {layout.width} bytes, not {len(packet)}")
         vector, rank = packet[: layout.coefficients], len(vectors)
@@ -127,17 +139,32 @@ class GenerationBuffer:
     def recode(self, packet_type: PacketType, random: Random) -> bytes | None:
         """A random combination of all that is known within the type; None if nothing is."""
         rows, rank = self._basis(packet_type)
-        return rows.combine(random.randbytes(rank)) if rank else None
+        return rows.combine(self._layout.field.draw(random, rank)) if rank else None
+
+    def packet(self, index: int) -> bytes:
+        """The stored packet whose coefficients are `vectors[index]`."""
+        return self._stored.row(range(len(self.vectors))[index])
+
+    def combine(self, coefficients: bytes, packet_type: PacketType | None = None) -> bytes:
+        """The sum of the stored packets, each times its coefficient.
+
+        With a packet type, it is that of `rank(packet_type)` packets which span all that is known
+        within the type.
+        """
+        rows, rank = self._basis(packet_type or self._layout.all_sessions)
+        if len(coefficients) != rank or not rank:
+            raise ValueError(f"{len(coefficients)} coefficients were given for {rank} packets")
+        return rows.combine(bytes(coefficients))
 
     def decodes(self, session: int) -> bool:
         start, stop = self._layout.spans[session]
-        return len(self._vectors) >= stop - start and self._echelon.solves(start, stop)
+        return len(self.vectors) >= stop - start and self._echelon.solves(start, stop)
 
     def decode(self, session: int) -> bytes:
         """The content of a session that `decodes`."""
         if not self.decodes(session):
             raise ValueError(f"session {session} cannot be decoded yet")
-        rank, size = len(self._vectors), self._layout.coefficients
+        rank, size = len(self.vectors), self._layout.coefficients
         recipes = self._echelon.unit_recipes(*self._layout.spans[session])
         block = self._stored.combine_many(recipes, rank, skip=size)
         length = int.from_bytes(block[:LENGTH_PREFIX], "big")
@@ -154,10 +181,10 @@ class GenerationBuffer:
 
     def _basis(self, packet_type: PacketType) -> tuple[Matrix, int]:
         if packet_type == self._layout.all_sessions:
-            return self._stored, len(self._vectors)
+            return self._stored, len(self.vectors)
         pool = self._pools.get(packet_type)
         if pool is None:
             pool = self._pools[packet_type] = _Pool(self._layout, packet_type)
-        if pool.seen < len(self._vectors):
-            pool.catch_up(self._stored, self._vectors)
+        if pool.seen < len(self.vectors):
+            pool.catch_up(self._stored, self.vectors)
         return pool.rows, pool.rank

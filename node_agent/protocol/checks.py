@@ -16,7 +16,7 @@ def check_data(data: Data, plan: NodePlan, layout: Layout, port: int, now: float
     if len(data.packet) < layout.width:
         raise FrameError("truncated")
     shaped = len(data.packet) == layout.width and data.coefficients == layout.coefficients
-    if not shaped or not 0 < data.packet_type <= layout.all_sessions:
+    if not shaped or data.field != plan.field or not 0 < data.packet_type <= layout.all_sessions:
         raise FrameError("malformed")
     timetable, latest = plan.timetable, now + CLOCK_SLACK
     unborn = data.generation >= timetable.generations or timetable.opens(data.generation) > latest

@@ -7,7 +7,14 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from node_agent.allocation.problem import PacketType, Rates
-from node_agent.protocol.sizes import DATA_HEADER, ETHERNET_HEADER, ETHERTYPE
+from node_agent.coding.subfield import field_of
+from node_agent.protocol.sizes import (
+    DATA_HEADER,
+    ETHERNET_HEADER,
+    ETHERTYPE,
+    UNCODED,
+    coefficient_bytes,
+)
 
 VERSION = 1
 TICKS = 10_000
@@ -41,6 +48,10 @@ class FrameError(Exception):
 
 
 class Data(NamedTuple):
+    """`packet` has so many `coefficients`, each as a byte of GF(256), and then the payload. On the
+    wire they take only the bits that their `field` needs.
+    """
+
     packet_type: PacketType
     probing: bool
     sequence: int
@@ -48,6 +59,12 @@ class Data(NamedTuple):
     stamp: int
     coefficients: int
     packet: bytes
+    field: int = 256
+
+    @property
+    def vector(self) -> bytes:
+        """The coefficients alone."""
+        return self.packet[: self.coefficients]
 
 
 @dataclass(frozen=True)
@@ -128,6 +145,9 @@ _RATE = struct.Struct("!Bf")
 _REPORT = struct.Struct("!BHfBeee")
 _ANSWER, _DEAF, _REPORTED, _RESTLESS = 1, 2, 4, 8
 _NO_WISH = 255
+FORMS = {0: 256, 1: 2, 2: 4, 4: 16, 15: UNCODED}
+"""The field that the upper half of a data frame's flags stands for."""
+_FORM_OF = {field: form for form, field in FORMS.items()}
 _DATA_KIND = int(Kind.DATA)
 
 STATUS_SIZE = ETHERNET_HEADER + _CONTROL.size
@@ -144,7 +164,13 @@ def on_the_wire(rates: Rates) -> Rates:
 
 
 def pack_data(data: Data) -> bytes:
-    return b"".join((_FROM_PARENT, _DATA.pack(VERSION, _DATA_KIND, *data[:6]), data.packet))
+    packet, flags = data.packet, data.probing | _FORM_OF[data.field] << 4
+    if data.field == UNCODED:
+        packet = packet.index(1).to_bytes(2, "big") + packet[data.coefficients :]
+    elif data.field != 256:
+        packet = field_of(data.field).pack(data.vector) + packet[data.coefficients :]
+    header = _DATA.pack(VERSION, _DATA_KIND, data.packet_type, flags, *data[2:6])
+    return b"".join((_FROM_PARENT, header, packet))
 
 
 def pack_control(control: Control, from_parent: bool) -> bytes:
@@ -168,7 +194,8 @@ def parse(frame: bytes) -> Data | Control:
     try:
         if frame[ETHERNET_HEADER + 1] == _DATA_KIND:
             fields = _DATA.unpack_from(frame, ETHERNET_HEADER)
-            return Data._make((*fields[2:], frame[ETHERNET_HEADER + DATA_HEADER :]))
+            data = Data._make((*fields[2:], frame[ETHERNET_HEADER + DATA_HEADER :], 256))
+            return data if data.probing < 16 else _expanded(data)
         _, kind, flags, stamp, rates_ack, feedback_ack = _CONTROL.unpack_from(
             frame, ETHERNET_HEADER
         )
@@ -179,6 +206,24 @@ def parse(frame: bytes) -> Data | Control:
         raise FrameError("truncated") from None
     answer, deaf = bool(flags & _ANSWER), bool(flags & _DEAF)
     return Control(stamp, rates_ack, feedback_ack, answer, deaf, message, report)
+
+
+def _expanded(data: Data) -> Data:
+    """Takes a frame as it came, with all its flags in `probing`."""
+    if (field := FORMS.get(data.probing >> 4)) is None:
+        raise FrameError("malformed")
+    count, size = data.coefficients, coefficient_bytes(data.coefficients, field)
+    if len(data.packet) < size:
+        raise FrameError("truncated")
+    if field != UNCODED:
+        vector = field_of(field).unpack(data.packet[:size], count)
+    elif (number := int.from_bytes(data.packet[:size], "big")) < count:
+        vector = (1 << 8 * number).to_bytes(count, "little")
+    else:
+        raise FrameError("malformed")
+    return data._replace(
+        probing=bool(data.probing & 15), packet=vector + data.packet[size:], field=field
+    )
 
 
 def _pack_report(report: Report) -> bytes:

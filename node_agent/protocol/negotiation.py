@@ -196,7 +196,7 @@ class Negotiation:
 
     def _problem(self, offers: list[Offer], requests: list[Request]) -> LocalProblem:
         parents = tuple(
-            Parent(self.neighbours[port].goodput, offer.has)
+            Parent(self.neighbours[port].goodput, offer.has, self.neighbours[port].loss)
             for port, offer in zip(self._parents, offers, strict=True)
         )
         children = tuple(

@@ -9,6 +9,7 @@ from node_agent.coding.buffer import GenerationBuffer, Layout
 from node_agent.content import Content
 from node_agent.events import Event, GenerationDecoded, GenerationMissed
 from node_agent.plan import NodePlan
+from node_agent.protocol.sizes import UNCODED
 
 UNFINISHED_FACTOR = 1.2
 """The paper's α: how much longer an undecoded generation is assumed to have needed."""
@@ -44,11 +45,13 @@ class Playback:
     ) -> None:
         self._timed_from_request = timed_from_request
         self._plan, self._layout, self._events = plan, layout, events
+        self.field = layout.field
         self._timetable = plan.timetable
         self._content = content
         self._open: dict[int, _Generation] = {}
         self._random = Random(f"{plan.seed}/{plan.name}/inject")
         self._start = math.inf
+        self._injects, self._last_release = False, -math.inf
         self._wants = plan.wants
         self._predicted: float | None = None
         self._combination = 0
@@ -111,28 +114,34 @@ class Playback:
         generation = self._open.get(number)
         if generation is None:
             return None
-        if generation.buffer is None and self._content:
+        if generation.buffer is None and self._content and not self._injects:
             generation.buffer = self._stored(number)
         return generation.buffer
 
-    def inject(self, number: int, now: float) -> bool:
-        """Let a source's rank in a generation grow at U_s, in place of having it all at once,
-        from the first call on. Returns whether more is to come.
+    def inject(self, number: int, now: float, lead: int = 0) -> bool:
+        """Let a source's rank in a generation grow from the first call on, in place of having it
+        all at once. Returns whether more is to come.
+
+        All generations together grow at U_s, and each may begin `lead` packets early.
         """
         generation, session = self._open.get(number), self._plan.source_of
         if generation is None or session is None:
             return False
-        if generation.began is None:
-            generation.began, generation.held_back = now, self._stored(number)
+        stream = self._plan.sessions[session]
+        if generation.held_back is None:
             generation.buffer = GenerationBuffer(self._layout)
-        buffer, stream = generation.buffer, self._plan.sessions[session]
-        assert buffer and generation.held_back
-        due = min(stream.block_size, int((now - generation.began) * stream.rate + 1e-6))
-        while buffer.rank(1 << session) < due:
-            packet = generation.held_back.recode(1 << session, self._random)
+            generation.held_back, self._injects = self._stored(number), True
+            self._last_release = max(self._last_release, now - lead / stream.rate)
+        buffer, held = generation.buffer, generation.held_back
+        assert buffer
+        plain = self._plan.systematic or self._plan.field == UNCODED
+        while (rank := len(buffer.vectors)) < stream.block_size:
+            if (now - self._last_release) * stream.rate < 1 - 1e-6:
+                return True
+            packet = held.packet(rank) if plain else held.recode(1 << session, self._random)
             assert packet
-            buffer.add(packet)
-        return due < stream.block_size
+            self._last_release += buffer.add(packet) / stream.rate
+        return False
 
     def _stored(self, number: int) -> GenerationBuffer:
         assert self._content and self._plan.source_of is not None

@@ -9,6 +9,8 @@ BUILT_IN = {
     "inter": "node_agent.schemes.published:Inter",
     "intra": "node_agent.schemes.published:Intra",
     "adaptive": "node_agent.schemes.adaptive:Adaptive",
+    "arq": "node_agent.schemes.arq:Arq",
+    "fec": "node_agent.schemes.fec:Fec",
 }
 
 

@@ -94,7 +94,8 @@ class Adaptive(Scheme):
         if any(each.bit_count() > 1 for parent in problem.parents for each in parent.has):
             return solve(problem, present)
         plain = solve(replace(problem, mixing=False), present)
-        if len(problem.sessions) > MAX_MIXED_SESSIONS or plain.mean_delay is None:
+        may_mix = problem.mixing and len(problem.sessions) <= MAX_MIXED_SESSIONS
+        if not may_mix or plain.mean_delay is None:
             return plain
         # Mixing gains only where a full link is shared, and only for one who has other parents.
         shared = any(

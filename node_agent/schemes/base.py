@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from random import Random
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from node_agent.allocation.problem import PacketType, Rates
 from node_agent.plan import NodePlan
@@ -12,10 +12,17 @@ from node_agent.protocol.frames import Data
 from node_agent.protocol.negotiation import Negotiation
 from node_agent.protocol.playback import Playback
 
-__all__ = ["Choice", "Forwarder", "Notes", "Scheme", "next_in_turn"]
+__all__ = ["Choice", "Forwarder", "Notes", "Ready", "Scheme", "next_in_turn"]
 
 Choice = tuple[int, PacketType]
-"""What to put in a slot: a generation and a packet type."""
+"""What to put in a slot: a generation, and the packet type that the node is to recode."""
+
+
+class Ready(NamedTuple):
+    """A packet that the scheme has made or picked itself: its coefficients, then its payload."""
+
+    generation: int
+    packet: bytes
 
 
 def next_in_turn(rates: Rates, credits: Rates) -> PacketType:
@@ -76,8 +83,8 @@ class Forwarder(ABC):
         return self.rate(port)
 
     @abstractmethod
-    def choose(self, port: int, now: float) -> Choice | None:
-        """The generation and packet type for this slot, or None to leave it empty."""
+    def choose(self, port: int, now: float) -> Choice | Ready | None:
+        """What to put in this slot, or None to leave it empty."""
 
 
 class Scheme(Allocator):

@@ -26,6 +26,7 @@ def node_plans(
         raise InputError(f"scheme: {error}") from error
     ports = ports_of(scenario, fixed_rates)
     wishes = {node.name: node.wants for node in scenario.nodes}
+    coding = scenario.coding.under(scenario.scheme)
     sessions, timetable = scenario.sessions, scenario.workload.timetable
     return {
         host: NodePlan(
@@ -39,6 +40,8 @@ def node_plans(
             scheme=scenario.scheme,
             seed=seed,
             content_file=str(content[host]) if content and host in content else None,
+            field=coding.field,
+            systematic=coding.systematic,
         )
         for host in scenario.hosts
     }

@@ -4,7 +4,7 @@ import math
 from dataclasses import fields, replace
 from pathlib import Path
 
-from node_agent.protocol.sizes import ETHERNET_HEADER, data_frame_size
+from node_agent.protocol.sizes import ETHERNET_HEADER, UNCODED, data_frame_size
 from testbed.scenario import limits
 from testbed.scenario.changes import EventReader, check_change_count, check_in_time, read_failures
 from testbed.scenario.deadlines import check_deadlines, derived_timeout
@@ -12,6 +12,7 @@ from testbed.scenario.links import LinkReader, is_file, locate
 from testbed.scenario.model import (
     SAMPLES,
     BlocksWorkload,
+    Coding,
     Peer,
     Scenario,
     Source,
@@ -21,7 +22,7 @@ from testbed.scenario.model import (
 from testbed.scenario.network import NetworkChecks
 from testbed.scenario.parsing.faults import Faults, quote, suggest
 from testbed.scenario.parsing.units import show_time
-from testbed.scenario.schema import ScenarioFile, SourceSection, WorkloadSection
+from testbed.scenario.schema import SCHEMES, ScenarioFile, SourceSection, WorkloadSection
 
 _KINDS = {"video": VideoWorkload, "blocks": BlocksWorkload}
 
@@ -31,7 +32,8 @@ def build(
 ) -> Scenario:
     """Raises with all that `faults` holds by the end."""
     network = NetworkChecks(file, faults)
-    reader = LinkReader(file, _frame_size(file, faults), folder, faults)
+    coding = _coding(file, faults)
+    reader = LinkReader(file, _frame_size(file, coding, faults), folder, faults)
     workload = _workload(file.workload, faults)
     video = isinstance(workload, VideoWorkload)
     sources = []
@@ -71,6 +73,7 @@ def build(
         file.payload,
         {key: item.plain() for key, item in (file.params or {}).items()},
         tuple(EventReader(network, links, reader, faults).read(file.events or [])),
+        coding=coding,
         source_places={key: str(each.place("video")) for key, each in network.sources.items()},
     )
     _check_someone_watches(scenario, file, faults)
@@ -101,7 +104,18 @@ def _timed(
     return replace(scenario, warnings=faults.warnings)
 
 
-def _frame_size(file: ScenarioFile, faults: Faults) -> int:
+def _coding(file: ScenarioFile, faults: Faults) -> Coding:
+    if (section := file.coding) is None:
+        return Coding()
+    if section.field == UNCODED and file.scheme in set(SCHEMES) - {"arq"}:
+        message = (
+            f"field: {file.scheme} codes, so it needs one. Use 2, 4, 16 or 256, or scheme: arq."
+        )
+        faults.add(section.place("field"), message)
+    return Coding(256 if section.field is None else section.field, bool(section.systematic))
+
+
+def _frame_size(file: ScenarioFile, coding: Coding, faults: Faults) -> int:
     blocks = [source.block or 0 for source in (file.sources or {}).values()]
     if sum(blocks) > limits.BLOCK_SUM:
         faults.add(
@@ -109,7 +123,7 @@ def _frame_size(file: ScenarioFile, faults: Faults) -> int:
             f"the blocks add up to {sum(blocks)} packets, and the limit is {limits.BLOCK_SUM}, "
             "since every frame has a coefficient for each. Use smaller blocks.",
         )
-    size = data_frame_size(blocks, file.payload or 1500)
+    size = data_frame_size(blocks, file.payload or 1500, coding.under(file.scheme).field)
     if (excess := size - ETHERNET_HEADER - limits.MTU) > 0:
         faults.add(
             file.place("payload"),

@@ -6,7 +6,7 @@ from typing import Literal
 
 from node_agent.allocation.problem import Session
 from node_agent.plan import Timetable
-from node_agent.protocol.sizes import data_frame_size
+from node_agent.protocol.sizes import UNCODED, data_frame_size
 
 LinkState = Literal["up", "down", "blackhole"]
 
@@ -140,6 +140,18 @@ class BlocksWorkload:
 
 
 @dataclass(frozen=True)
+class Coding:
+    """`field` is the size of the field of the coefficients, or UNCODED."""
+
+    field: int = 256
+    systematic: bool = False
+
+    def under(self, scheme: str) -> "Coding":
+        """`arq` codes nothing whatever the scenario says, so that one file serves all schemes."""
+        return Coding(UNCODED) if scheme == "arq" else self
+
+
+@dataclass(frozen=True)
 class LinkChange:
     """The whole state of `scenario.links[link]` from `at` on."""
 
@@ -217,6 +229,7 @@ class Scenario:
     params: dict[str, object] = field(default_factory=dict)
     events: tuple[Event, ...] = ()
     failures: tuple[RandomFailures, ...] = ()
+    coding: Coding = Coding()
     warnings: tuple[str, ...] = field(default=(), compare=False)
     """What is allowed but probably not meant, for the user to read before a run."""
     source_places: dict[str, str] = field(default_factory=dict, compare=False)
@@ -224,9 +237,10 @@ class Scenario:
     beyond_emulation: tuple[str, ...] = field(default=(), compare=False)
     """Faults that stop an emulation alone, since the kernel cannot make such a link."""
 
-    @property
+    @functools.cached_property
     def frame_size(self) -> int:
-        return data_frame_size((source.block for source in self.sources), self.payload)
+        blocks = (source.block for source in self.sources)
+        return data_frame_size(blocks, self.payload, self.coding.under(self.scheme).field)
 
     @functools.cached_property
     def can_change(self) -> bool:

@@ -6,10 +6,12 @@ from typing import Any
 
 import yaml
 
+from node_agent.protocol.sizes import UNCODED
 from testbed.scenario import limits
 from testbed.scenario.links import BOTH_WAYS
 from testbed.scenario.model import (
     Channel,
+    Coding,
     Event,
     Link,
     LinkEvent,
@@ -65,6 +67,7 @@ def dump(scenario: Scenario) -> str:
         "name": scenario.name,
         "scheme": scenario.scheme,
         "payload": scenario.payload,
+        "coding": _coding(scenario.coding),
         "params": scenario.params,
         "workload": writer.values(workload),
         "sources": {source.name: writer.source(source) for source in scenario.sources},
@@ -79,6 +82,11 @@ def dump(scenario: Scenario) -> str:
 
 def _given(**values: Any) -> Line:
     return Line({key: value for key, value in values.items() if value is not None})
+
+
+def _coding(coding: Coding) -> Line:
+    given = _differences(asdict(coding), asdict(Coding()))
+    return Line(given | ({"field": "none"} if coding.field == UNCODED else {}))
 
 
 def _node(node: Peer) -> Line:

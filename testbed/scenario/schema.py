@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, WithJsonSchema
 
+from node_agent.protocol.sizes import FIELDS, UNCODED
 from testbed.scenario import limits
 from testbed.scenario.parsing import units
 from testbed.scenario.parsing.document import Item, normal_name
@@ -21,7 +22,7 @@ from testbed.scenario.parsing.section import (
     reading_of,
 )
 
-SCHEMES = ("inter", "intra", "adaptive")
+SCHEMES = ("inter", "intra", "adaptive", "arq", "fec")
 _YES, _NO = ("true", "yes", "on"), ("false", "no", "off")
 _PARAM = {"type": "string", "pattern": r"^\$"}
 _NAME = {"type": ["string", "number", "boolean"]}
@@ -56,6 +57,13 @@ def _scheme(text: str) -> str:
         return text
     cure = f"Use {', '.join(SCHEMES)} or package.module:Class."
     raise ValueError(f"{quote(text)} is not a scheme. {cure}")
+
+
+def _field(text: str) -> int:
+    sizes = {"none": UNCODED} | {str(size): size for size in FIELDS}
+    if (size := sizes.get(re.sub(r"^gf ?\(?(\d+)\)?$", r"\1", text.lower()))) is None:
+        raise ValueError(f"{quote(text)} is not a field. Use 2, 4, 16 or 256.")
+    return size
 
 
 def _switch(text: str) -> bool:
@@ -208,6 +216,16 @@ class WorkloadSection(Section):
     timeout: Span | None = _key("blocks: the time that each has. Default: set from the network.")
 
 
+class CodingSection(Section):
+    what = "coding"
+    example = "Write it like coding: {field: 16, systematic: true}."
+
+    field: (
+        Annotated[int, _text(_field), _json({"enum": [*FIELDS, "none"]}, {"type": "string"})] | None
+    ) = _key("The size of the field that coefficients are drawn from. Default: 256.")
+    systematic: Switch | None = _key("Sources send each packet plain at first. Default: false.")
+
+
 class SourceSection(Section):
     what = "a source"
     example = "Write it like s1: {block: 20, rate: 1214 kbps}."
@@ -313,11 +331,12 @@ class ScenarioFile(Section):
     )
     name: Name | None = _key("Default: the file's name.")
     scheme: Annotated[str, _text(_scheme), _json({"enum": list(SCHEMES)}, {"type": "string"})] = (
-        _key("inter, intra, adaptive or package.module:Class.", "inter")
+        _key(f"{', '.join(SCHEMES)} or package.module:Class.", "inter")
     )
     payload: Annotated[int, _whole(8, 10**9, "bytes", "b", "byte"), _INTEGER] = _key(
         "Bytes of content in a packet.", 1500
     )
+    coding: CodingSection | None = _optional_part("How packets are coded. arq ignores it.")
     params: Annotated[dict[str, Any], BeforeValidator(as_mapping)] | None = _optional_part(
         "Values that are used as $name and changed with --set name=VALUE."
     )

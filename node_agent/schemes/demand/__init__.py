@@ -16,6 +16,7 @@ from node_agent.schemes.base import Choice, Forwarder
 from node_agent.schemes.demand.asking import Asker, Weights
 from node_agent.schemes.demand.needs import unpack_needs
 from node_agent.schemes.demand.supplying import Supplier
+from node_agent.schemes.wishes import own_generations
 
 __all__ = ["DemandForwarder"]
 
@@ -70,15 +71,10 @@ class DemandForwarder(Forwarder):
         return choice
 
     def _wanted(self, now: float) -> Weights:
-        """The node's own next two generations and its children's needs, less what it has decoded.
-
-        The second keeps the links busy while the first is on its way.
-        """
+        """The node's own wishes and its children's needs, less what it has decoded."""
         playback, prediction, wanted = self.playback, self.negotiation.prediction, {}
         below = [each.needs for each in self._suppliers.values() if each.neighbour.up]
-        own = 0 if prediction is None else 2 if self.plan.timetable.kind == "video" else 1
-        pursuing = False
-        # One generation that is not open yet, so that demand has reached the source when it is.
+        own = own_generations(playback, self.plan.timetable, now)
         for generation in range(playback.oldest, playback.horizon + 1):
             weights = [0.0] * len(self._blocks)
             for needs in below:
@@ -86,20 +82,10 @@ class DemandForwarder(Forwarder):
                     needs[generation].sessions.items() if generation in needs else ()
                 ):
                     weights[session] += need.weight
-            if prediction and own and self._is_next(generation, pursuing, now):
-                own, pursuing = own - 1, True
+            if prediction and generation in own:
                 weights = [weight + (prediction[1] >> s & 1) for s, weight in enumerate(weights)]
             if buffer := playback.buffer(generation):
                 weights = [0.0 if not w or buffer.decodes(s) else w for s, w in enumerate(weights)]
             if any(weights):
                 wanted[generation] = weights
         return wanted
-
-    def _is_next(self, generation: int, pursuing: bool, now: float) -> bool:
-        playback = self.playback
-        if generation == playback.horizon:
-            return generation < self.plan.timetable.generations
-        # Whether to skip a generation is decided only once it is first in line.
-        return (
-            not playback.has_finished(generation) if pursuing else playback.pursues(generation, now)
-        )

@@ -11,7 +11,6 @@ from dataclasses import dataclass, field
 from random import Random
 
 from node_agent.allocation.packet_types import sessions_in
-from node_agent.allocation.problem import Rates
 from node_agent.coding.buffer import GenerationBuffer
 from node_agent.plan import NodePlan
 from node_agent.protocol.frames import SEQUENCES, TICKS, Data
@@ -19,9 +18,8 @@ from node_agent.protocol.negotiation import Negotiation
 from node_agent.protocol.playback import Playback
 from node_agent.schemes.demand.haste import is_hurried, lull
 from node_agent.schemes.demand.needs import GenerationNeed, Needs, SessionNeed, pack_needs
+from node_agent.schemes.wishes import Shares
 
-SPARE_SHARE = 0.1
-"""How much a parent counts for what it could supply, beside what it is asked to."""
 STEP, HURRIED_STEP, LEAST_STEP = 0.5, 0.2, 4
 """News of this share of a block is reported, but not of fewer packets than the last."""
 OVERLAP_UP, OVERLAP_DOWN = 0.2, 0.01
@@ -58,10 +56,7 @@ class Asker:
         self._parents = {
             index: _Parent() for index, port in enumerate(plan.ports) if port.to_parent
         }
-        self._recent = {port: [0.0] * len(self._blocks) for port in self._parents}
-        """Each parent's innovative packets by session, fading over about one block."""
-        self._planned: dict[int, list[float]] = {}
-        self._planned_version = -1
+        self._shares = Shares(plan, negotiation, list(self._parents))
 
     @property
     def next_feedback(self) -> float:
@@ -77,7 +72,7 @@ class Asker:
             parent.overlap = max(0.0, parent.overlap - OVERLAP_DOWN)
             parent.supplied[generation, sessions[0] if len(sessions) == 1 else MIXED] += 1
             for session in sessions:
-                self._count(port, session)
+                self._shares.count(port, session)
             self._spread_news(generation, sessions, hurried, now)
         elif not data.probing:
             buffer = self._playback.buffer(generation)
@@ -90,7 +85,7 @@ class Asker:
     def feedback(self, wanted: Weights, now: float) -> dict[int, tuple[bytes, bool]]:
         """The reports that are due, each with whether it has to be acknowledged."""
         feedback = {}
-        for port, shares in self._planned_shares().items():
+        for port, shares in self._shares.planned().items():
             parent, asked = self._parents[port], _part_of(wanted, shares)
             is_new = False
             if asked != parent.asked:
@@ -102,11 +97,6 @@ class Asker:
                 # Any other report, if lost, costs one useless frame, which brings a new one.
                 feedback[port] = (pack_needs(self._needs(port)), is_new)
         return feedback
-
-    def _count(self, port: int, session: int) -> None:
-        for recent in self._recent.values():
-            recent[session] *= 1 - 1 / max(self._blocks[session], 2 * LEAST_STEP)
-        self._recent[port][session] += 1
 
     def _spread_news(self, generation: int, sessions: list[int], hurried: bool, now: float) -> None:
         step = max(LEAST_STEP, (HURRIED_STEP if hurried else STEP) * self._blocks[sessions[0]])
@@ -131,7 +121,9 @@ class Asker:
         ranks = [buffer.rank(1 << session) if buffer else 0 for session in range(len(blocks))]
         mixed = buffer.rank((1 << len(blocks)) - 1) - sum(ranks) if buffer else 0
         sessions = {
-            s: SessionNeed(weight, ranks[s], parent.supplied[generation, s], self._share(port, s))
+            s: SessionNeed(
+                weight, ranks[s], parent.supplied[generation, s], self._shares.observed(port, s)
+            )
             for s, weight in enumerate(parent.asked[generation])
             if weight
         }
@@ -147,33 +139,6 @@ class Asker:
             witness = {s: whole[sum(blocks[:s]) : sum(blocks[: s + 1])] for s in shared}
         return GenerationNeed(sessions, mixed, mixed_supplied, witness)
 
-    def _share(self, port: int, session: int) -> float:
-        """The plan counts for one packet, so it decides only until packets come."""
-        neighbours, planned = self._negotiation.neighbours, self._planned[port][session]
-        recent = sum(each[session] for other, each in self._recent.items() if neighbours[other].up)
-        return min(1.0, (self._recent[port][session] + planned) / (recent + 1))
-
-    def _planned_shares(self) -> dict[int, list[float]]:
-        """Each parent's part in each session's supply, so that no viewer is counted twice above."""
-        if self._planned_version != self._negotiation.version:
-            self._planned_version = self._negotiation.version
-            supply = {port: self._supply(port) for port in self._parents}
-            sums = [sum(column) or 1.0 for column in zip(*supply.values(), strict=True)]
-            self._planned = {
-                port: [part / whole for part, whole in zip(own, sums, strict=True)]
-                for port, own in supply.items()
-            }
-        return self._planned
-
-    def _supply(self, port: int) -> list[float]:
-        parent = self._negotiation.neighbours[port]
-        has = parent.offer.has if parent.up and parent.offer else {}
-        asked = self._negotiation.inflow.get(port, {})
-        return [
-            _containing(asked, s) + SPARE_SHARE * min(parent.goodput, _containing(has, s))
-            for s in range(len(self._blocks))
-        ]
-
 
 def _part_of(wanted: Weights, shares: list[float]) -> Weights:
     parts = {
@@ -185,7 +150,3 @@ def _part_of(wanted: Weights, shares: list[float]) -> Weights:
 
 def _needed(asked: Weights) -> set[tuple[int, int]]:
     return {(g, s) for g, weights in asked.items() for s, weight in enumerate(weights) if weight}
-
-
-def _containing(rates: Rates, session: int) -> float:
-    return sum(rate for packet_type, rate in rates.items() if packet_type >> session & 1)

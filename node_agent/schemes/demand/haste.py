@@ -1,20 +1,36 @@
 """How much a generation is worth hurrying, which both ends of a link work out alike."""
 
+import math
+
 from node_agent.plan import Timetable
-from node_agent.protocol.link.state import LinkState
+from node_agent.protocol.link.state import NOISE, LinkState
 
 LULL = 0.15
 """The longest that a child sits on news, as a share of the time between video generations."""
 LONGEST_LULL = 0.15
 """The longest lull in seconds, whatever the workload."""
+FEEDBACK_BYTES = 150
+"""A report has about this size, which takes time on a thin reverse direction."""
 
 
 def lull(timetable: Timetable) -> float:
     return min(LULL * timetable.period, LONGEST_LULL)
 
 
-def is_hurried(timetable: Timetable, time_left: float, link: LinkState) -> bool:
-    """A block is timed, so it always is. A video generation only has to meet its deadline, and
-    can wait for feedback until that is about as near as the next generation's would then be.
+def hurry_time(timetable: Timetable, link: LinkState) -> float:
+    """Seconds before its deadline from which a generation is hurried.
+
+    A block is timed, so it always is. A video generation only has to meet its deadline, and can
+    wait for feedback until that is about as near as the next generation's would then be.
     """
-    return timetable.kind == "blocks" or time_left < timetable.period + 2 * link.round_trip
+    return math.inf if timetable.kind == "blocks" else timetable.period + 2 * link.round_trip
+
+
+def is_hurried(timetable: Timetable, time_left: float, link: LinkState) -> bool:
+    return time_left < hurry_time(timetable, link)
+
+
+def answer_time(link: LinkState, payload: int) -> float:
+    """Seconds from sending a data frame until a report that it causes has come."""
+    crossing = link.round_trip + link.forward.queueing + link.reverse.queueing + NOISE
+    return crossing + (FEEDBACK_BYTES / (payload * link.reverse.rate) + 1 / link.forward.rate)

@@ -18,18 +18,15 @@ from node_agent.allocation.problem import PacketType, Rates
 from node_agent.coding.buffer import GenerationBuffer
 from node_agent.plan import NodePlan
 from node_agent.protocol.frames import SEQUENCES
-from node_agent.protocol.link.state import NOISE
 from node_agent.protocol.negotiation import Neighbour
 from node_agent.protocol.playback import Playback
 from node_agent.schemes.base import Choice, next_in_turn
-from node_agent.schemes.demand.haste import is_hurried, lull
+from node_agent.schemes.demand.haste import answer_time, is_hurried, lull
 from node_agent.schemes.demand.needs import GenerationNeed, Needs
 
 CAUTION, HURRIED_CAUTION = 0.5, 1.3
 """Standard deviations of loss that are made up for in advance. They send a frame that has three
 chances in ten of being needed, or one in ten."""
-FEEDBACK_BYTES = 150
-"""A report has about this size, which takes time on a thin reverse direction."""
 
 
 class _News(NamedTuple):
@@ -197,7 +194,5 @@ class Supplier:
 
     def _patience(self, answered_at_once: bool) -> float:
         """Seconds after the last frame by which a report on it should have come."""
-        link = self._link
-        crossing = link.round_trip + link.forward.queueing + link.reverse.queueing + NOISE
-        crossing += FEEDBACK_BYTES / (self._payload * link.reverse.rate) + 1 / link.forward.rate
+        crossing = answer_time(self._link, self._payload)
         return crossing if answered_at_once else crossing + 2 * lull(self._timetable)
