@@ -90,4 +90,6 @@ class Forwarder(ABC):
 class Scheme(Allocator):
     """Rates (see `Allocator`) and a data path. Each node makes one instance."""
 
+    codes: ClassVar[bool] = True
+    """A scheme that does not code takes every packet for a source packet."""
     forwarder: type[Forwarder]

@@ -17,6 +17,7 @@ from node_agent.schemes import BUILT_IN, load_scheme
 from testbed.backends.choice import emulation, virtual_backend
 from testbed.errors import InputError, RunError
 from testbed.planning.central_rates import require_published
+from testbed.planning.plans import check_scheme
 from testbed.results.allocation import allocation_summary
 from testbed.results.records.events import Generations, ScoredRecord, select
 from testbed.results.records.run import AllocationSummary, BackendName, RunSummary
@@ -74,6 +75,7 @@ class Outcome:
 
 def check(scenario: Scenario, method: Method) -> None:
     """Raise InputError if the trial could not start. This also fills the cache of encodings."""
+    check_scheme(scenario)
     if method.centralized:
         require_published(scenario, "--centralized")
     if method.backend != "allocate":

@@ -29,7 +29,7 @@ from node_agent.protocol.sizes import ETHERTYPE
 
 BROADCAST = "ff:ff:ff:ff:ff:ff"
 PARENT, CHILD = "02:00:00:00:00:01", "02:00:00:00:00:02"
-NO_WISH = 255
+NO_WISH, UNCODED_FORM = 255, 15
 
 Fields = list[Any]
 
@@ -107,14 +107,25 @@ class NC(Packet):
     ]
 
 
+def _coefficient_bytes(layer: Packet) -> int:
+    count = layer.coefficients_length
+    return 2 if layer.form == UNCODED_FORM else -(-count * (layer.form or 8) // 8)
+
+
 class NCData(_Last):
+    """`form` is the bits in a coefficient, or 0 for 8. With 15 there are none, and `coefficients`
+    holds the packet's number. Unless it is 0, `coefficients_length` has to be given, as a count.
+    """
+
     fields_desc: ClassVar[Fields] = [
         ByteField("packet_type", 1),
-        ByteField("probing", 0),
+        BitField("form", 0, 4),
+        BitField("probing", 0, 4),
         ShortField("sequence", 0),
         IntField("generation", 0),
         IntField("stamp", 0),
-        *_bytes("coefficients"),
+        FieldLenField("coefficients_length", None, length_of="coefficients", fmt="H"),
+        XStrLenField("coefficients", b"", length_from=_coefficient_bytes),
         XStrField("coded", b""),
     ]
 

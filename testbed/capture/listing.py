@@ -33,11 +33,19 @@ def _words(message: Message) -> Iterator[str]:
         yield message["reason"]
     elif kind == "data":
         yield f"generation {message['generation']}, {message['packet_type']}"
+        yield f"packet {message['packet']}" if "packet" in message else ""
+        yield f"GF({message['field']})" if "field" in message else ""
         yield f"sequence {message['sequence']}"
         if message["rank"] is not None:
             yield f"rank {message['rank']}" if message["innovative"] else "not innovative"
     elif "requested" in message:
         yield f"requested {message['requested']}, finished {message['finished']}"
+    elif "orders" in message:
+        orders = "; ".join(map(_order, message["orders"])) or "nothing"
+        yield f"after sequence {message['sequence']} orders {orders}"
+    elif "calls" in message:
+        calls = (f"{each['session']} in {each['generation']}" for each in message["calls"])
+        yield f"calls for {'; '.join(calls) or 'nothing'}"
     elif kind == "feedback":
         yield _bytes("body", message["body"]) or "empty"
     elif kind != "status":
@@ -45,6 +53,11 @@ def _words(message: Message) -> Iterator[str]:
     yield from (flag for flag in ("probing", "answer", "deaf") if message.get(flag))
     if report := message.get("report"):
         yield _report(report)
+
+
+def _order(order: Message) -> str:
+    spare = f" and {len(order['spare'])} spare" * bool(order["spare"])
+    return f"{len(order['wanted'])}{spare} of {order['session']} in {order['generation']}"
 
 
 def _report(report: Message) -> str:

@@ -1,5 +1,6 @@
 """One captured frame as plain values, read through the Scapy layers."""
 
+import contextlib
 import math
 from typing import Any
 
@@ -7,6 +8,8 @@ from scapy.packet import Packet
 
 from node_agent.protocol.frames import LOSS_STEPS, TICKS, Data, FrameError, Kind, parse
 from node_agent.protocol.sizes import ETHERNET_HEADER
+from node_agent.schemes.arq.orders import numbers_in, unpack_orders
+from node_agent.schemes.fec.calls import unpack_calls
 from testbed.capture.files import Record
 from testbed.capture.layers import CHILD, LAYERS, NO_WISH, PARENT, NCSchedule
 from testbed.capture.sessions import Sessions
@@ -16,7 +19,7 @@ Message = dict[str, Any]
 _SENDERS = {PARENT: "parent", CHILD: "child"}
 _FLAGS = ("probing", "answer", "deaf", "ready")
 _STAMPS = ("stamp", "rates_ack", "feedback_ack", "epoch")
-_LEFT_OUT = ("reserved", "coded", "reported", "restless", "report")
+_LEFT_OUT = ("reserved", "form", "coded", "reported", "restless", "report")
 _SCHEDULE_BYTES = 8
 
 
@@ -32,8 +35,10 @@ def describe(record: Record, sessions: Sessions) -> Message:
             message[name] = _plain(name, value, sessions)
     if kind != Kind.DATA and layer.reported:
         message["report"] = _report(layer)
+    if kind == Kind.DATA and layer.form:
+        message |= _coding(frame)
     if kind == Kind.FEEDBACK:
-        message |= _schedule(layer, sessions)
+        message |= _feedback(layer, sessions)
     return message
 
 
@@ -74,7 +79,33 @@ def _report(control: Packet) -> Message:
     return report | {"rate": rate, "loss": loss, "restless": bool(control.restless)}
 
 
-def _schedule(feedback: Packet, sessions: Sessions) -> Message:
-    if len(feedback.body) == _SCHEDULE_BYTES and sessions.scheme in ("inter", "intra", None):
-        return dict(NCSchedule(feedback.body).fields)
+def _coding(frame: bytes) -> Message:
+    """Short coefficients are given as bytes of GF(256), like any others."""
+    data = parse(frame)
+    assert isinstance(data, Data)
+    form = {"field": data.field} if data.field else {"packet": data.vector.index(1)}
+    return {"coefficients": data.vector.hex(), **form}
+
+
+def _feedback(feedback: Packet, sessions: Sessions) -> Message:
+    body, scheme = feedback.body, sessions.scheme
+    if len(body) == _SCHEDULE_BYTES and scheme in ("inter", "intra", None):
+        return dict(NCSchedule(body).fields)
+    if scheme in ("inter", "intra", "adaptive"):
+        return {}
+
+    def about(key: tuple[int, int]) -> Message:
+        return {"generation": key[0], "session": sessions.name(key[1])}
+
+    with contextlib.suppress(FrameError):
+        return {"calls": [about(key) | call._asdict() for key, call in unpack_calls(body).items()]}
+    with contextlib.suppress(FrameError):
+        sequence, orders = unpack_orders(body)
+        listed = [
+            about(key)
+            | {"weight": order.weight}
+            | {name: numbers_in(getattr(order, name)) for name in ("first", "wanted", "spare")}
+            for key, order in orders.items()
+        ]
+        return {"sequence": sequence, "orders": listed}
     return {}

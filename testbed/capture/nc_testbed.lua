@@ -4,6 +4,8 @@
 
 local ETHERTYPE, VERSION = 0x88b5, 1
 local KINDS = { "Data", "Status", "Offer", "Request", "Feedback" }
+local FORMS = { [0] = "GF(256)", [1] = "GF(2)", [2] = "GF(4)", [4] = "GF(16)", [15] = "none" }
+local UNCODED, CALL_SIZE = 15, 15
 local STOPPED, NO_WISH, LOSS_STEPS = 255, 255, 250
 
 local nc = Proto("nctb", "nc-testbed")
@@ -12,7 +14,9 @@ local fields = {
     version = ProtoField.uint8("nctb.version", "Version"),
     kind = ProtoField.uint8("nctb.kind", "Kind", base.DEC, KINDS),
     packet_type = ProtoField.uint8("nctb.packet_type", "Packet type", base.HEX),
-    probing = ProtoField.bool("nctb.probing", "Probing"),
+    probing = ProtoField.bool("nctb.probing", "Probing", 8, nil, 0x0f),
+    form = ProtoField.uint8("nctb.form", "Coefficients", base.DEC, FORMS, 0xf0),
+    packet = ProtoField.uint16("nctb.packet", "Source packet"),
     sequence = ProtoField.uint16("nctb.sequence", "Sequence"),
     generation = ProtoField.uint32("nctb.generation", "Generation"),
     stamp = ProtoField.uint32("nctb.stamp", "Stamp (0.1 ms)"),
@@ -42,6 +46,18 @@ local fields = {
     body = ProtoField.bytes("nctb.body", "Scheme's feedback"),
     requested = ProtoField.uint32("nctb.requested", "Generation requested"),
     finished = ProtoField.uint32("nctb.finished", "First generation not finished"),
+    order_sequence = ProtoField.uint16("nctb.order.sequence", "Newest data frame"),
+    order_generation = ProtoField.uint32("nctb.order.generation", "Generation"),
+    order_session = ProtoField.uint8("nctb.order.session", "Session"),
+    order_weight = ProtoField.float("nctb.order.weight", "Viewers waiting"),
+    order_wanted = ProtoField.bytes("nctb.order.wanted", "Packets wanted"),
+    order_marked = ProtoField.bytes("nctb.order.marked", "Packets first or spare"),
+    call_generation = ProtoField.uint32("nctb.call.generation", "Generation"),
+    call_session = ProtoField.uint8("nctb.call.session", "Session"),
+    call_weight = ProtoField.float("nctb.call.weight", "Viewers waiting"),
+    call_rate = ProtoField.float("nctb.call.rate", "Usable rate (packets/s)"),
+    call_quota = ProtoField.float("nctb.call.quota", "Packets needed"),
+    call_reach = ProtoField.float("nctb.call.reach", "Time to hear from the viewers (s)"),
 }
 for _, list in ipairs({ "has", "from_others", "rates" }) do
     fields[list .. "_type"] = ProtoField.uint8("nctb." .. list .. ".type", "Packet type", base.HEX)
@@ -150,11 +166,20 @@ function Reader:Data()
     local range, item = self:field("packet_type", 1)
     local name = type_name(range:uint())
     item:append_text(" (" .. name .. ")")
-    self:field("probing", 1)
+    local flags = self:field("probing", 1)
+    self.tree:add(fields.form, flags)
+    local form = math.floor(flags:uint() / 16)
     local sequence = self:number("sequence", 2)
     local generation = self:number("generation", 4)
     self:field("stamp", 4)
-    self:bytes("coefficients")
+    local count = self:take(2):uint()
+    if not FORMS[form] then
+        give_up("malformed")
+    elseif form == UNCODED then
+        name = name .. ", packet " .. self:number("packet", 2)
+    elseif count > 0 then
+        self:field("coefficients", math.ceil(count * (form == 0 and 8 or form) / 8))
+    end
     if self.at < self.buffer:len() then
         self:field("coded", self.buffer:len() - self.at)
     end
@@ -186,9 +211,57 @@ function Reader:Request()
     return " " .. round .. ", wants " .. wish .. ", rates " .. rates
 end
 
+function Reader:orders()
+    local count = 0
+    self:field("order_sequence", 2)
+    while self.at < self.buffer:len() do
+        self:field("order_generation", 4)
+        self:field("order_session", 1)
+        self:half("order_weight")
+        local size = self:take(1):uint()
+        if size > 0 then
+            self:field("order_wanted", size)
+            self:field("order_marked", size)
+        end
+        count = count + 1
+    end
+    return " of arq, orders " .. count
+end
+
+function Reader:calls()
+    while self.at < self.buffer:len() do
+        self:field("call_generation", 4)
+        self:field("call_session", 1)
+        self:half("call_weight")
+        self:field("call_rate", 4)
+        self:half("call_quota")
+        self:half("call_reach")
+    end
+    return " of fec, calls " .. string.format("%d", (self.at - 2) / CALL_SIZE)
+end
+
+-- Names the reader of a body that has the mark and the shape of arq's or fec's.
+local function marked(body)
+    local length = body and body:len() or 0
+    local mark = length >= 2 and body:range(0, 2):uint()
+    if mark == 0x4643 and (length - 2) % CALL_SIZE == 0 then
+        return "calls"
+    end
+    local at = 4
+    while mark == 0x4151 and at + 8 <= length do
+        at = at + 8 + 2 * body:range(at + 7, 1):uint()
+    end
+    return mark == 0x4151 and at == length and "orders"
+end
+
 function Reader:Feedback()
     self:control()
     local body = self:bytes("body")
+    local read = marked(body)
+    if read then
+        local inner = setmetatable({ buffer = body:tvb(), tree = self.tree, at = 2 }, Reader)
+        return inner[read](inner)
+    end
     -- Of the built-in schemes, only inter and intra send 8 bytes.
     if not body or body:len() ~= 8 then
         return " " .. (body and body:len() or 0) .. " bytes"

@@ -17,6 +17,12 @@ from testbed.errors import RunError
 JobsOption = Annotated[
     int | None, typer.Option("--jobs", min=1, metavar="N", help="Runs at once. Default: all cores.")
 ]
+EngineOption = Annotated[
+    str, typer.Option(metavar="builtin|ns3", help="Whose clock and links --backend simulate uses.")
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+]
 
 
 def sweep(
@@ -31,18 +37,13 @@ def sweep(
     backend: Annotated[
         str, typer.Option(metavar="simulate|run|allocate", help="What to do at each point.")
     ] = "simulate",
-    engine: Annotated[
-        str,
-        typer.Option(metavar="builtin|ns3", help="Whose clock and links --backend simulate uses."),
-    ] = "builtin",
+    engine: EngineOption = "builtin",
     overrides: common.SetOption = None,
     seed: common.SeedOption = 0,
     centralized: common.CentralizedOption = False,
     time_limit: common.TimeLimitOption = 30.0,
     jobs: JobsOption = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    scheduler: SchedulerOption = None,
     out: common.OutOption = None,
     overwrite: common.OverwriteOption = False,
     vmaf: VmafOption = False,

@@ -53,7 +53,6 @@ def validate(
       sudo nc-testbed validate toy
       nc-testbed validate toy-delay --against mine.csv
     """
-    from testbed.backends.choice import backend_name
     from testbed.batch.trials import Method
     from testbed.experiments import validate as work
     from testbed.experiments.statistics.comparison import Tolerances
@@ -64,17 +63,13 @@ def validate(
         _tolerance("--delay-tolerance", delay_tolerance),
         _tolerance("--on-time-tolerance", on_time_tolerance),
     )
-    methods = []
-    if emulate or (emulate is None and against is None):
-        methods.append(Method("mininet", centralized, time_limit))
-    if engine != "builtin":
-        methods.append(Method(backend_name("simulate", engine), centralized, time_limit))
     reference = Method("simulator", centralized, time_limit)
+    question = work.Question.of_options(against, emulate, engine, tolerances, reference)
     loaded = common.load_scenario(scenario, overrides)
     with result_folder(out, f"{loaded.name}-validation") as folder:
         summary = work.validate(
             loaded,
-            work.Question(tuple(methods), against, tolerances, reference),
+            question,
             folder,
             repeats=repeats,
             seed=seed,

@@ -10,7 +10,7 @@ from pathlib import Path
 from testbed.batch.trials import Method, check
 from testbed.errors import InputError
 from testbed.results.records.experiments import Axis
-from testbed.scenario.loading import load
+from testbed.scenario.loading import vary
 from testbed.scenario.model import Scenario
 from testbed.scenario.parsing.faults import MOST_SHOWN, quote
 from testbed.scenario.parsing.units import SECONDS, is_rate_unit, parse_rate, split_quantity
@@ -59,7 +59,7 @@ def _split(text: str) -> list[str]:
 
 
 def load_points(
-    scenario: str | Path, axes: Axes, overrides: Sequence[str], method: Method
+    scenario: Scenario | str | Path, axes: Axes, overrides: Sequence[str], method: Method
 ) -> list[GridPoint]:
     """Load the points, with the last axis fastest. The faults of all are raised together."""
     _check_axes(axes, overrides)
@@ -68,7 +68,7 @@ def load_points(
         values = dict(zip(axes, combination, strict=True))
         varied = [f"{key}={value}" for key, value in values.items()]
         try:
-            loaded = load(scenario, [*overrides, *varied])
+            loaded = vary(scenario, [*overrides, *varied])
             check(loaded, method)
             points.append(GridPoint(values, loaded))
         except InputError as error:

@@ -13,13 +13,14 @@ from testbed.experiments.repeated_runs import BriefRun, BriefRuns
 from testbed.experiments.statistics.means import CONFIDENCE
 from testbed.results.records.experiments import SweepPoint, SweepSummary
 from testbed.results.records.run import FORMAT
+from testbed.scenario.model import Scenario
 
 MOST_RUNS = 100_000
 """The figures of every run are kept in memory."""
 
 
 def sweep(
-    scenario: str | Path,
+    scenario: Scenario | str | Path,
     vary: Axes,
     out: Path | Callable[[], Path],
     *,
@@ -32,10 +33,12 @@ def sweep(
     overwrite: bool = False,
     report: bool = True,
     status: Status | None = None,
+    take_rows: Callable[[list[Row]], None] = lambda rows: None,
 ) -> SweepSummary:
     """Returns what summary.json holds. The same call with the same `out` resumes.
 
     A function given as `out` is asked for the folder once the input has proved good.
+    `take_rows` is handed the rows of results.csv whenever that is written.
     """
     points = load_points(scenario, vary, overrides, method)
     # An allocation draws nothing at random.
@@ -47,9 +50,8 @@ def sweep(
     ]
 
     def describe(runs: BriefRuns) -> tuple[SweepSummary, Tables]:
-        return _summary(vary, points, method, seeds, runs), {
-            TABLE: _rows(vary, points, seeds, runs)
-        }
+        take_rows(rows := _rows(vary, points, seeds, runs))
+        return _summary(vary, points, method, seeds, runs), {TABLE: rows}
 
     with prepared(trials, jobs, scheduler, status) as batch:
         plan = ["sweep", *batch.names]

@@ -64,15 +64,15 @@ def print_sweep(summary: SweepSummary) -> None:
     failures = []
     for point in points:
         label = " ".join(f"{key}={value}" for key, value in point["values"].items())
-        failures += [_failure(label, failure) for failure in point["failures"]]
+        failures += [failure_line(label, failure) for failure in point["failures"]]
         for text in point["warnings"]:
             places.setdefault(text, []).append(label)
     warnings = [
         f"Warning: {text}" if len(labels) == len(points) else f"Warning at {some(labels)}: {text}"
         for text, labels in places.items()
     ]
-    _print_lines(console, warnings, "yellow")
-    _print_lines(console, failures, "red")
+    print_lines(console, warnings, "yellow")
+    print_lines(console, failures, "red")
 
 
 def print_validation(summary: ValidationSummary) -> None:
@@ -88,9 +88,9 @@ def print_validation(summary: ValidationSummary) -> None:
     if summary["workload"] == "blocks":
         note += " Nor is the gap, by which the simulator's delay exceeds the model's."
     console.print(note)
-    _print_lines(console, [f"Warning: {text}" for text in summary["warnings"]], "yellow")
-    failures = [_failure(side["label"], f) for side in sides.values() for f in side["failures"]]
-    _print_lines(console, failures, "red")
+    print_lines(console, [f"Warning: {text}" for text in summary["warnings"]], "yellow")
+    failures = [failure_line(side["label"], f) for side in sides.values() for f in side["failures"]]
+    print_lines(console, failures, "red")
     colour = {AGREE: "green", TOO_FEW: "yellow"}.get(summary["verdict"], "red")
     console.print(Text(f"{summary['verdict'].upper()}: {summary['conclusion']}", style=colour))
 
@@ -172,12 +172,12 @@ def _verdict(difference: JudgedDifference | None) -> str:
     return "suspect" if difference["suspect"] else difference["verdict"].removesuffix(" runs")
 
 
-def _failure(label: str, failure: Failure) -> str:
+def failure_line(label: str, failure: Failure) -> str:
     place = f"{label} seed {failure['seed']}".strip()
     return f"Left out, {failure['status']}: {place}: {failure['error']}"
 
 
-def _print_lines(console: Console, lines: list[str], style: str) -> None:
+def print_lines(console: Console, lines: list[str], style: str) -> None:
     for line in lines[:_MOST_LINES]:
         console.print(Text(line, style=style))
     if len(lines) > _MOST_LINES:

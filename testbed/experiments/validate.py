@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from testbed.backends.choice import backend_name
 from testbed.batch.folder import TABLE, Row, Tables, conduct
 from testbed.batch.running import Status, prepared
 from testbed.batch.trials import Method, Trial
@@ -26,7 +27,7 @@ from testbed.results.records.experiments import (
     Side,
     ValidationSummary,
 )
-from testbed.results.records.run import FORMAT
+from testbed.results.records.run import FORMAT, BackendName
 from testbed.scenario.model import Scenario
 from testbed.video.cache import key
 from testbed.words import some
@@ -47,6 +48,24 @@ class Question:
     against: Path | None = None
     tolerances: Tolerances = Tolerances()  # noqa: RUF009 - frozen
     reference: Method = Method()  # noqa: RUF009 - frozen
+
+    @classmethod
+    def of_options(
+        cls,
+        against: Path | None,
+        emulate: bool | None,
+        engine: str,
+        tolerances: Tolerances,
+        reference: Method,
+    ) -> "Question":
+        """Mininet takes part unless a file does, or `emulate` says otherwise."""
+        names: list[BackendName] = []
+        if emulate or (emulate is None and against is None):
+            names.append("mininet")
+        if engine != "builtin":
+            names.append(backend_name("simulate", engine))
+        methods = tuple(replace(reference, backend=name) for name in names)
+        return cls(methods, against, tolerances, reference)
 
 
 def least_generations(tolerance: float) -> int:
@@ -70,6 +89,7 @@ def validate(
     overwrite: bool = False,
     report: bool = True,
     status: Status | None = None,
+    take_rows: Callable[[list[Row]], None] = lambda rows: None,
 ) -> ValidationSummary:
     """Returns what summary.json holds. The same call with the same `out` resumes."""
     if not (question.methods or question.against):
@@ -81,6 +101,12 @@ def validate(
     validation = _Validation(scenario, question, file, range(seed, seed + repeats))
     trials = [Trial(scenario, m, each) for m in validation.methods for each in validation.seeds]
     meaning = ["validation", key(question.tolerances, file and file.runs)]
+
+    def describe(runs: BriefRuns) -> tuple[ValidationSummary, Tables]:
+        summary, tables = validation.describe(runs)
+        take_rows(tables[TABLE])
+        return summary, tables
+
     with prepared(trials, jobs, None, status) as batch:
         plan = [*meaning, *batch.names]
         return conduct(
@@ -89,7 +115,7 @@ def validate(
             overwrite=overwrite,
             plan=plan,
             keep=BriefRun.of,
-            describe=validation.describe,
+            describe=describe,
             report=report,
             scenario=scenario,
         )

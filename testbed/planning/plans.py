@@ -5,6 +5,7 @@ from pathlib import Path
 
 from node_agent.allocation.problem import Rates
 from node_agent.plan import NodePlan, Port
+from node_agent.protocol.sizes import UNCODED
 from node_agent.schemes import load_scheme
 from testbed.errors import InputError
 from testbed.scenario.model import Scenario
@@ -20,10 +21,7 @@ def node_plans(
 
     A plan holds the network as it is at the start, and nothing of what happens later.
     """
-    try:
-        load_scheme(scenario.scheme)
-    except ValueError as error:
-        raise InputError(f"scheme: {error}") from error
+    check_scheme(scenario)
     ports = ports_of(scenario, fixed_rates)
     wishes = {node.name: node.wants for node in scenario.nodes}
     coding = scenario.coding.under(scenario.scheme)
@@ -45,6 +43,18 @@ def node_plans(
         )
         for host in scenario.hosts
     }
+
+
+def check_scheme(scenario: Scenario) -> None:
+    """Import the scheme, which runs its code, and raise InputError if it cannot be used."""
+    try:
+        scheme = load_scheme(scenario.scheme)
+    except ValueError as error:
+        raise InputError(f"scheme: {error}") from error
+    if not scheme.codes and scenario.coding.under(scenario.scheme).field != UNCODED:
+        raise InputError(
+            f"scheme: {scenario.scheme} does not code. Add coding: {{field: none}} to the scenario."
+        )
 
 
 def ports_of(

@@ -2,10 +2,13 @@
 
 import contextlib
 import io
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 from PIL import Image
 
 from testbed.errors import InputError
@@ -40,10 +43,10 @@ def keep_stills(result: Result, scored: Scored, folder: Path) -> list[Still]:
             folder / figures.FOLDER / "stills" / f"{stem}-{n}.png" for n in ("sent", "shown")
         )
         stills.append(Still(viewer, generation, entry, (sent, shown)))
-    if missing := [still for still in stills if not _is_kept(still)]:
+    if missing := [still for still in stills if not are_whole(still.files)]:
         with contextlib.suppress(InputError, OSError):  # the clips or the decoded bytes are gone
             _take(missing, result, scored, folder)
-    return [still for still in stills if _is_kept(still)]
+    return [still for still in stills if are_whole(still.files)]
 
 
 def _moments(result: Result, scored: Scored) -> list[tuple[str, int, ScoredGeneration]]:
@@ -69,9 +72,9 @@ def _moments(result: Result, scored: Scored) -> list[tuple[str, int, ScoredGener
     return moments + rest[len(rest) // 2 :][:1]
 
 
-def _is_kept(still: Still) -> bool:
+def are_whole(files: Iterable[Path]) -> bool:
     try:
-        for path in still.files:
+        for path in files:
             with Image.open(path) as image:
                 image.verify()
     except (OSError, SyntaxError):
@@ -94,10 +97,14 @@ def _take(stills: list[Still], result: Result, scored: Scored, folder: Path) -> 
                     raise InputError("the clip is no longer the one that was streamed")
         frames = frame_pair(encodings, viewing, still.generation, -1)
         for path, frame in zip(still.files, frames, strict=True):
-            image, content = Image.fromarray(frame), io.BytesIO()
-            image.thumbnail(_MOST_PIXELS)
-            image.save(content, "png")
-            figures.replace_file(path, content.getvalue())
+            keep_frame(path, frame)
+
+
+def keep_frame(path: Path, frame: NDArray[np.uint8]) -> None:
+    image, content = Image.fromarray(frame), io.BytesIO()
+    image.thumbnail(_MOST_PIXELS)
+    image.save(content, "png")
+    figures.replace_file(path, content.getvalue())
 
 
 def draw_stills(stills: list[Still]) -> Figure:

@@ -116,17 +116,26 @@ def _entries(
             was_dead |= not alive
         outcome = outcomes.get(number)
         source = scenario.sources[outcome["session"]].name if outcome else wants
-        entries.append(None if source is None else _entry(source, outcome, was_dead))
+        opens = timetable.opens(number)
+        entries.append(None if source is None else _entry(source, outcome, was_dead, opens))
         was_dead = not alive
     return entries
 
 
 def _entry(
-    source: str, outcome: DecodedRecord | MissedRecord | None, was_dead: bool
+    source: str, outcome: DecodedRecord | MissedRecord | None, was_dead: bool, opens: float
 ) -> ScoredGeneration:
-    name, delay, digest = "dead" if was_dead else "deadline", None, None
+    name, delay, latency, digest = "dead" if was_dead else "deadline", None, None, None
     if outcome and outcome["event"] == "decoded":
         name, delay, digest = "decoded", outcome["delay"], outcome["digest"]
+        latency = round(outcome["time"] - opens, 6)
     elif outcome:
         name = outcome["reason"]
-    return {"source": source, "outcome": name, "psnr_y": None, "delay": delay, "digest": digest}
+    return {
+        "source": source,
+        "outcome": name,
+        "psnr_y": None,
+        "delay": delay,
+        "latency": latency,
+        "digest": digest,
+    }

@@ -1,7 +1,9 @@
 """Finds, reads and checks a scenario. Every fault is raised at once, as one InputError."""
 
+import functools
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from node_agent.allocation.problem import MAX_SESSIONS
@@ -15,6 +17,7 @@ from testbed.scenario.parsing.document import Item, normal_name, read_document
 from testbed.scenario.parsing.faults import MOST_SHOWN, Faults, GaveUp, Place, quote, suggest
 from testbed.scenario.parsing.section import ReadingContext
 from testbed.scenario.parsing.text import Text, read_text, tidy
+from testbed.scenario.saving import dump
 from testbed.scenario.schema import ScenarioFile
 
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -37,6 +40,15 @@ def parse(
 ) -> Scenario:
     """Paths in the text start from `folder`, by default the current one."""
     return _read(Text(tidy(text)), "scenario", folder or Path.cwd(), overrides, check_clips)
+
+
+def vary(scenario: Scenario | str | Path, overrides: Sequence[str]) -> Scenario:
+    """Load with overrides. A scenario that is loaded already keeps its params and its units."""
+    if not isinstance(scenario, Scenario):
+        return load(scenario, overrides)
+    if scenario.reread and scenario.reread(()) == scenario:
+        return scenario.reread(overrides)
+    return parse(dump(scenario), overrides)
 
 
 def shipped() -> dict[str, Path]:
@@ -67,12 +79,19 @@ def find(scenario: str | Path) -> Path:
 
 
 def _read(
-    text: Text, origin: str, folder: Path, overrides: Sequence[str], check_clips: bool
+    text: Text,
+    origin: str,
+    folder: Path,
+    earlier: Sequence[str],
+    check_clips: bool,
+    more: Sequence[str] = (),
 ) -> Scenario:
+    overrides = (*earlier, *more)
+    reread = functools.partial(_read, text, origin, folder, overrides, check_clips)
     faults = Faults(give_up_at=10 * MOST_SHOWN)
     try:
         file = _sections(text, origin, overrides, faults)
-        return build(file, _name_of(origin), folder, check_clips, faults)
+        return replace(build(file, _name_of(origin), folder, check_clips, faults), reread=reread)
     except GaveUp:
         raise faults.error() from None
 

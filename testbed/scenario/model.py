@@ -1,6 +1,7 @@
 """A checked scenario, with params, defaults and units resolved: seconds, bits/s and fractions."""
 
 import functools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -236,6 +237,10 @@ class Scenario:
     """`file:line` of each source, for faults that only show when its clip is opened."""
     beyond_emulation: tuple[str, ...] = field(default=(), compare=False)
     """Faults that stop an emulation alone, since the kernel cannot make such a link."""
+    reread: "Callable[[Sequence[str]], Scenario] | None" = field(
+        default=None, compare=False, repr=False
+    )
+    """Reads the same text again, with more overrides."""
 
     @functools.cached_property
     def frame_size(self) -> int:

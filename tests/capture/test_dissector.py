@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 
 from node_agent.protocol.frames import Control, Data, Feedback, Offer, Report, Request, parse
+from node_agent.schemes.arq.orders import unpack_orders
+from node_agent.schemes.fec.calls import Call, unpack_calls
 from testbed.capture import DISSECTOR
 from tests.capture.samples import pcap, traffic
 from tests.fuzz.strategies import overwritten, pack
@@ -48,7 +50,11 @@ def expected_fields(frame):
     fields = {"version": 1, "kind": frame[15], **parsed._asdict()}
     if isinstance(parsed, Data):
         packet, count = fields.pop("packet"), parsed.coefficients
-        return fields | {"coefficients": packet[:count], "coded": packet[count:]}
+        size = fields.pop("field")
+        fields |= {"coded": packet[count:], "form": {0: 15, 2: 1, 4: 2, 16: 4, 256: 0}[size]}
+        if not size:
+            return fields | {"coefficients": b"", "packet": packet.index(1)}
+        return fields | {"coefficients": frame[30 : len(frame) - len(packet) + count]}
     message, report = fields.pop("message"), fields.pop("report")
     fields |= {"reported": bool(report), "restless": bool(report and report.restless)}
     if report:
@@ -60,6 +66,15 @@ def expected_fields(frame):
             fields[name] = 255 if value is None else value
     if isinstance(message, Feedback) and len(message.body) == 8:
         fields["requested"], fields["finished"] = divmod(int.from_bytes(message.body), 2**32)
+    if isinstance(message, Feedback) and message.body.startswith(b"FC"):
+        calls = unpack_calls(message.body)
+        fields |= {"call.generation": [g for g, _ in calls], "call.session": [s for _, s in calls]}
+        fields |= {f"call.{n}": [getattr(c, n) for c in calls.values()] for n in Call._fields}
+    if isinstance(message, Feedback) and message.body.startswith(b"AQ"):
+        fields["order.sequence"], orders = unpack_orders(message.body)
+        fields["order.generation"] = [generation for generation, _ in orders]
+        fields["order.weight"] = [order.weight for order in orders.values()]
+        fields["order.wanted"] = bytes(order.wanted for order in orders.values())
     return fields
 
 
@@ -70,7 +85,9 @@ def number(text):
 
 def test_tshark_reads_every_field_as_the_agent_does():
     frames = UNUSUAL + [
-        frame for scheme in ("inter", "adaptive") for _, frame in traffic(scheme)[0]
+        frame
+        for scheme in ("inter", "adaptive", "arq", "fec", "inter in GF4")
+        for _, frame in traffic(scheme)[0]
     ]
     expected = [expected_fields(frame) for frame in frames]
     names = sorted(set().union(*expected))
@@ -80,7 +97,7 @@ def test_tshark_reads_every_field_as_the_agent_does():
         for name in names:
             text, value = row[f"nctb.{name}"], fields.get(name, [])
             if isinstance(value, bytes):
-                assert text.replace(":", "") == value.hex(), name
+                assert text.replace(":", "").replace(",", "") == value.hex(), name
                 continue
             values = value if isinstance(value, list) else [value]
             found = [number(each) for each in text.split(",") if each]

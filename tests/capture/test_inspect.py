@@ -2,13 +2,17 @@ import gzip
 import json
 from random import Random
 
+import galois
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scapy.layers.l2 import Ether
 
 from node_agent.protocol.frames import Control, Data, Feedback
 from testbed.capture import DISSECTOR
 from testbed.capture.analysis import analyse
+from testbed.capture.layers import NCData
 from testbed.capture.listing import lines
 from testbed.errors import InputError
 from tests.capture.samples import SCENARIO, pcap, pcapng, traffic
@@ -37,7 +41,7 @@ def shown(path):
     return analysis, "\n".join(lines(analysis))
 
 
-@pytest.mark.parametrize("scheme", ["inter", "adaptive"])
+@pytest.mark.parametrize("scheme", ["inter", "adaptive", "arq", "fec"])
 def test_galois_finds_what_the_node_counted(tmp_path, scheme):
     records, counts = traffic(scheme)
     analysis, text = shown(saved(tmp_path, pcap(records), scheme))
@@ -47,6 +51,29 @@ def test_galois_finds_what_the_node_counted(tmp_path, scheme):
     assert analysis["warnings"] == []
     assert "wants [red], rates [red]=" in text
     assert ("requested 2, finished 2" in text) == (scheme == "inter")
+    assert ("orders 3 of [red] in 2" in text) == ("[red], packet 2," in text) == (scheme == "arq")
+    assert ("calls for [red] in 2" in text) == (scheme == "fec")
+
+
+@pytest.mark.parametrize("size", [2, 4, 16])
+def test_short_coefficients_have_the_rank_that_they_have_in_their_own_field(tmp_path, size):
+    records, counts = traffic(f"inter in GF{size}")
+    analysis, text = shown(saved(tmp_path, pcap(records)))
+    assert f"GF({size})" in text
+    bits, rows = size.bit_length() - 1, {}
+    for layer in (Ether(frame)[NCData] for _, frame in records if NCData in Ether(frame)):
+        assert (layer.form, len(layer.coded)) == (bits, 400)
+        digits = f"{int.from_bytes(layer.coefficients):0{8 * len(layer.coefficients)}b}"
+        vector = [int(digits[at : at + bits], 2) for at in range(0, 5 * bits, bits)]
+        rows.setdefault(layer.generation, []).append(vector)
+    field = galois.GF(size, compile="python-calculate" if size > 2 else "auto")
+    ranks = [
+        [np.linalg.matrix_rank(field(own[:count])) for count in range(1, len(own) + 1)]
+        for own in rows.values()
+    ]
+    found = [each["rank"] for each in analysis["messages"] if each["kind"] == "data"]
+    assert found == [rank for own in ranks for rank in own]
+    assert sum(own[-1] for own in ranks) == counts.innovative
 
 
 def test_rank_over_time_and_within_each_session(tmp_path):

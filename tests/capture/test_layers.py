@@ -19,6 +19,7 @@ def as_layer(parsed):
     """The layer that says the same, and who sends it."""
     fields = parsed._asdict()
     if isinstance(parsed, Data):
+        del fields["field"]
         packet, count = fields.pop("packet"), parsed.coefficients
         fields |= {"coefficients": packet[:count], "coded": packet[count:]}
         return layers.NCData, fields, layers.PARENT

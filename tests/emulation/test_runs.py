@@ -250,6 +250,15 @@ def test_doctor_measures_a_link(cli):
     assert verdicts["rate"] == verdicts["loss"] == verdicts["delay"] == "ok"
 
 
+TWO_PATHS = """
+workload: {kind: blocks, count: 5, timeout: 1 s}
+coding: {field: 4, systematic: true}
+sources: {s: {block: 10, rate: 100 pps}}
+nodes: {a: {}, b: {}, v: {wants: s}}
+link_defaults: {rate: 50 pps, loss: 5%}
+links: [{from: s, to: a}, {from: s, to: b}, {from: a, to: v}, {from: b, to: v}]
+events: [{at: 2.05 s, link: [a, v], state: down}]
+"""
 RATE_DROP = """
 workload: {kind: video, duration: 8 s, playback_delay: 2 s}
 sources: {s: {block: 20, rate: 160 pps}}
@@ -257,6 +266,20 @@ nodes: {v: {wants: s}}
 links: [{from: s, to: v, rate: 160 pps, loss: 1%, delay: 20 ms}]
 events: [{at: 2 s, link: [s, v], rate: 28 pps}]
 """
+
+
+def test_the_baselines_and_a_small_field_get_round_a_failure(tmp_path):
+    (tmp_path / "paths.yaml").write_text(TWO_PATHS)
+
+    def run(scheme):
+        scenario = api.load(tmp_path / "paths.yaml", {"scheme": scheme})
+        return api.run(scenario, out=tmp_path / scheme, report=False).summary
+
+    with ThreadPoolExecutor() as pool:
+        for summary in pool.map(run, ["arq", "fec", "inter"]):
+            assert summary["fidelity"] == {"ok": True, "problems": []}
+            assert summary["decoded_fraction"] == 1 and not summary["rejected_frames"]
+            assert summary["events"][0]["settled_after"] < 1
 
 
 def test_a_link_that_slows_is_measured_and_loses_nothing(tmp_path):

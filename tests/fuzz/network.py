@@ -15,7 +15,7 @@ from node_agent.plan import NodePlan, Port, Timetable
 from node_agent.protocol.frames import Kind
 from tests.node.shaper import Shaper
 
-SCHEMES = ["inter", "intra", "adaptive"]
+SCHEMES = ["inter", "intra", "adaptive", "arq", "fec"]
 LINKS = [("s1", "relay"), ("s2", "relay"), ("relay", "viewer"), ("s2", "viewer")]
 CHANNELS = LINKS + [(child, parent) for parent, child in LINKS]
 WANTS = {"relay": 0, "viewer": 1}
@@ -49,6 +49,7 @@ def neighbours(name):
 
 
 def plan(name, scheme, generations):
+    scheme, _, field = scheme.partition(" in GF")
     return NodePlan(
         name,
         SESSIONS,
@@ -58,6 +59,7 @@ def plan(name, scheme, generations):
         source_of={"s1": 0, "s2": 1}.get(name),
         wants=WANTS.get(name),
         scheme=scheme,
+        field=0 if scheme == "arq" else int(field or 256),
     )
 
 

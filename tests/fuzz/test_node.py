@@ -20,6 +20,7 @@ from node_agent.protocol.frames import (
     parse,
     stamp_of,
 )
+from node_agent.protocol.sizes import UNCODED
 from tests.fuzz.network import (
     CHANNELS,
     LINKS,
@@ -101,10 +102,9 @@ def test_unusable_frames_are_counted_and_change_nothing(scheme):
 @every_scheme
 def test_feedback_that_the_scheme_cannot_read_is_counted(scheme):
     network = Network(scheme).run(1.23)
-    network.inject(
-        UP, with_message(network.latest[UP][Kind.FEEDBACK], network.now, body=b"crooked")
-    )
-    assert network.counts(UP).rejected == {"malformed": 1}
+    feedback = network.latest[SOURCE_UP][Kind.FEEDBACK]
+    network.inject(SOURCE_UP, with_message(feedback, network.now, body=b"crooked"))
+    assert network.counts(SOURCE_UP).rejected == {"malformed": 1}
 
 
 def wild_rates(random):
@@ -155,7 +155,10 @@ def mutated(frame, now, random):
         sequence = parsed.sequence + random.choice([-3, 0, 1, 900, 40_000])
         generation = max(0, parsed.generation + random.randint(-2, 3))
         header = (random.randint(1, 3), random.random() < 0.3, sequence % 65_536, generation, stamp)
-        return pack(Data(*header, len(vector), vector + parsed.packet[len(vector) :]))
+        if parsed.field == UNCODED:
+            vector = (1 << 8 * random.randrange(len(vector))).to_bytes(len(vector))
+        packet = vector + parsed.packet[len(vector) :]
+        return pack(Data(*header, len(vector), packet, parsed.field))
     acks = [random.choice([ack, 0, stamp]) for ack in parsed[1:3]]
     message = parsed.message and wild_message(parsed.message, now, random)
     flags = random.random() < 0.5, random.random() < 0.1

@@ -67,6 +67,18 @@ def test_a_viewer_keeps_its_stream_when_those_below_have_another_path():
     assert api.allocate(parse(text, check_clips=False))["nodes"]["head"]["predicted_delay"] <= 1
 
 
+@pytest.mark.parametrize("scheme", ["adaptive", "arq", "fec"])
+def test_a_source_keeps_to_its_rate_over_all_generations(scheme):
+    text = """
+    workload: {kind: video, duration: 20 s}
+    sources: {s: {block: 20, rate: 12 pps}}
+    nodes: {v: {wants: s}}
+    links: [{from: s, to: v, rate: 1000 pps}]
+    """
+    (link,) = api.simulate(parse(text, [f"scheme={scheme}"])).summary["links"]
+    assert 0.95 * 12 * 20.2 < link["innovative"] <= 12 * 20.2 + 1
+
+
 def test_the_manuals_example_scheme_works(cli, tmp_path):
     manual = (ROOT / "docs/schemes.md").read_text()
     (tmp_path / "selfish.py").write_text(re.search(r"```python\n(.*?)```", manual, re.S)[1])

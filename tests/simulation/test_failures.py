@@ -18,7 +18,7 @@ def noticed(result, change):
     return [r for r in result.events if r["event"] == "noticed" and r["change"] == change]
 
 
-@pytest.mark.parametrize("scheme", ["inter", "adaptive"])
+@pytest.mark.parametrize("scheme", ["inter", "adaptive", "arq", "fec"])
 @pytest.mark.parametrize(("state", "limit"), [("down", 1), ("blackhole", 2)])
 def test_a_failed_link_is_routed_around_and_taken_back(scheme, state, limit):
     events = f"[{{at: 4s, link: [n4, n7], state: {state}}}, {{at: 10s, link: [n4, n7], state: up}}]"
@@ -125,7 +125,7 @@ def test_a_capacity_trace_is_followed():
 
 def survives(seed):
     """Random failures of every kind for 8 s, and then 8 s of peace."""
-    scheme = ["inter", "intra", "adaptive"][seed % 3]
+    scheme = ["inter", "intra", "adaptive", "arq", "fec"][seed % 5]
     times = "mean_up: 12 s, mean_down: 1.5 s, until: 8 s"
     failures = f"[{{links: all, {times}}}, {{links: all, state: blackhole, {times}}}, "
     failures += f"{{nodes: [s1, n4, n5, n7, n8, n9, n12], {times}}}]"
@@ -154,7 +154,10 @@ def test_all_recover_from_many_more_random_failures(seed):
     survives(seed)
 
 
-@pytest.mark.parametrize("scheme", ["inter", "adaptive"])
+@pytest.mark.parametrize(
+    "scheme",
+    ["inter", "adaptive", *(pytest.param(s, marks=pytest.mark.slow) for s in ("arq", "fec"))],
+)
 def test_memory_stays_flat_over_1000_generations(scheme):
     wiring = streaming(parse(CHAIN, ["workload.duration=1000s", f"scheme={scheme}"]))
     decoded, sizes = 0, []

@@ -97,5 +97,5 @@ def _joined(orders: list[Order], held: int) -> Order:
 
 
 class Arq(Adaptive):
-    mixing = False
+    mixing = codes = False
     forwarder: type[Forwarder] = ArqForwarder

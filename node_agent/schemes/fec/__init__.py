@@ -107,7 +107,7 @@ class FecForwarder(Forwarder):
         return key[0], 1 << key[1]
 
     def _source_rate(self, port: int, key: tuple[int, int]) -> float:
-        """The first packet waits only until it is made. The rest leave as fast as they are of use."""
+        """The first packet waits only to be made. The rest leave as fast as they are of use."""
         if (*key, port) not in self._progress:
             return self.plan.sessions[key[1]].rate
         return self._across(port, self._calls[port][key]).rate

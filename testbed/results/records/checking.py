@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast, get_args
 
 from testbed.results.records.events import EventRecord, names_of
 from testbed.results.records.experiments import (
+    ComparisonSummary,
     ExperimentSummary,
     ReproductionSummary,
     SweepSummary,
@@ -25,6 +26,7 @@ _KINDS: dict[object, type] = {
     None: RunSummary,
     "sweep": SweepSummary,
     "validation": ValidationSummary,
+    "comparison": ComparisonSummary,
     "reproduction": ReproductionSummary,
 }
 _EVENTS = {name: kind for kind in get_args(EventRecord) for name in names_of(kind)}

@@ -104,6 +104,7 @@ class ScoredGeneration(TypedDict):
     ssim: NotRequired[float | None]
     vmaf: NotRequired[float | None]
     delay: float | None
+    latency: NotRequired[float | None]
     digest: str | None
 
 

@@ -1,4 +1,4 @@
-"""The summaries of many runs: of a sweep, a validation and a reproduction."""
+"""The summaries of many runs: of a sweep, a validation, a comparison and a reproduction."""
 
 from typing import Generic, Literal, NotRequired, TypeVar
 
@@ -176,6 +176,55 @@ class ValidationSummary(_Repeated):
     comparisons: dict[str, Comparison]
 
 
+class ComparedScheme(Aggregate):
+    """One scheme's figures, over the seeds at which every scheme had a good run.
+
+    `differences` are its figures less the first scheme's, paired by seed. `latency_quantiles` are
+    evenly spaced up to 100%, over all that fell due, and are null where that was lost.
+    """
+
+    scheme: str
+    frame_size: int
+    shared_latency: Estimate | None
+    worst_viewer: str | None
+    differences: dict[str, Estimate | None]
+    latency_quantiles: list[float | None]
+
+
+class Screen(TypedDict):
+    """What a viewer saw: the generation that it `shows`, by its bytes' `digest`, or else grey."""
+
+    source: str
+    outcome: str
+    psnr_y: float
+    shows: int | None
+    digest: str | None
+
+
+class Moment(TypedDict):
+    """The end of one generation at one viewer, with its screen under each scheme."""
+
+    seed: int
+    viewer: str
+    generation: int
+    screens: dict[str, Screen]
+
+
+class ComparisonSummary(_Repeated):
+    """The summary.json of `compare`. `pairs` counts the seeds that its figures rest on."""
+
+    kind: Literal["comparison"]
+    backend: BackendName
+    workload: WorkloadKind
+    failed: int
+    pairs: int
+    winner: str | None
+    conclusion: str
+    warnings: list[str]
+    schemes: list[ComparedScheme]
+    moments: list[Moment]
+
+
 class JudgedClaim(TypedDict):
     """A statement of the paper, and whether it held here.
 
@@ -257,4 +306,4 @@ class ReproductionSummary(_Experiment):
     experiments: list[JudgedExperiment]
 
 
-ExperimentSummary = SweepSummary | ValidationSummary | ReproductionSummary
+ExperimentSummary = SweepSummary | ValidationSummary | ComparisonSummary | ReproductionSummary

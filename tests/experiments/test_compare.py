@@ -1,0 +1,151 @@
+import json
+
+import pandas as pd
+import pytest
+from scipy import stats
+
+from testbed import api
+from testbed.experiments.statistics import paired
+from tests.experiments.helpers import VIDEO, rows_in, summary_in, write_clip
+from tests.report.reading import Report, pdfs
+
+FAILING = ["failures=[{links: all, mean_up: 3 s, mean_down: 1 s}]", "workload.count=10"]
+
+
+def record(on_time, latency=(1.0, 1.0, 1.0), cost=(2.0, 2.0, 2.0)):
+    return {"decoded_fraction": on_time, "shared_latency": latency, "cost": cost}
+
+
+ALL = (1.0, 1.0, 1.0)
+
+
+@pytest.mark.parametrize(
+    ("records", "winner", "words"),
+    [
+        (
+            {"a": record((0.5, 0.6, 0.7)), "b": record((0.6, 0.7, 0.8), cost=(3, 3, 3))},
+            "b",
+            "b won: it had 10.0 ± 0.0 points more on time than a, at 50% more cost.",
+        ),
+        ({"a": record(ALL), "b": record(ALL, (2, 2, 2))}, "a", "50.0 ± 0.0% less latency than b"),
+        ({"a": record(ALL), "b": record(ALL, cost=(1, 1, 1))}, "b", "less cost than a"),
+        ({"a": record(ALL), "b": record(ALL)}, None, "a and b were level"),
+        # Quicker with what it delivered, but it may well have lost more.
+        ({"a": record(ALL), "b": record((1, 0.5, 1), (0.1,) * 3)}, None, "cannot tell"),
+        ({"a": record([1.0], [1], [1]), "b": record([0.1], [1], [1])}, None, "cannot tell"),
+        (
+            {"a": record(ALL), "b": record(ALL, (0.9, 1.0, 1.1)), "c": record((0.5,) * 3)},
+            None,
+            "which of a and b is best. c lost",
+        ),
+    ],
+)
+def test_the_sentence(records, winner, words):
+    found, sentence = paired.judge(records)
+    assert found == winner and words in sentence
+
+
+def test_differences_are_scipys_paired_intervals_over_the_same_failures(small, ran):
+    study = api.compare(small, ["inter", "arq"], overrides=FAILING, repeats=4)
+    assert study.folder is None and len(ran) == 8
+    table = pd.DataFrame(study.rows)
+    assert table["decoded_fraction"].dtype == table["latency_p95"].dtype == float
+    shares = table.groupby(["scheme", "seed"])["decoded_fraction"].mean()
+    assert shares["inter"].nunique() > 1
+    expected = stats.ttest_rel(shares["arq"], shares["inter"]).confidence_interval()
+    first, second = study.summary["schemes"]
+    gap = second["differences"]["decoded_fraction"]
+    assert (gap["low"], gap["high"]) == pytest.approx(tuple(expected))
+    assert first["differences"] == {} and first["worst_viewer"] == "b"
+    delivered = sum(each is not None for each in first["latency_quantiles"]) / 200
+    assert delivered == pytest.approx(shares["inter"].mean(), abs=0.005)
+
+
+def test_schemes_with_other_frame_sizes_get_one_timetable_and_the_links_as_written(small, ran):
+    loaded = api.load(small, {"last": "100 kbps", "payload": 100, "sources.s.block": 100})
+    api.compare(loaded, "inter,arq", repeats=1, overrides={"workload.count": 1})
+    coded, plain = (trial.scenario for trial in ran)
+    assert plain.frame_size < coded.frame_size and coded.workload == plain.workload
+    assert [each.pps(each.links[0].forward.rate) for each in (coded, plain)] == [200, 200]
+    assert coded.links[1].forward.rate == plain.links[1].forward.rate == 100_000
+
+
+def test_a_failed_run_takes_its_seed_from_every_scheme(small, ran, monkeypatch):
+    from testbed.batch import trials
+
+    attempt = trials.attempt
+
+    def failing(trial):
+        broken = (trial.scenario.scheme, trial.seed) == ("fec", 1)
+        return trials.Outcome("failed", "on purpose") if broken else attempt(trial)
+
+    monkeypatch.setattr(trials, "attempt", failing)
+    summary = api.compare(small, ["inter", "fec"], repeats=3).summary
+    assert (summary["failed"], summary["pairs"]) == (1, 2)
+    assert [each["overall"]["cost"]["n"] for each in summary["schemes"]] == [2, 2]
+    assert "failed at 1 seed" in summary["warnings"][0]
+
+
+def test_the_command_reports_resumes_and_outlasts_its_clips(small, cli, tmp_path):
+    write_clip(tmp_path / "my clip.y4m")
+    # The far viewer gets 7.3 packets/s from fec and 9 from arq, of the 8 that it needs.
+    thin = ["workload.duration=8s", "links.*.rate=10pps", "link_defaults.loss=14%"]
+    settings = [f"--set={each}" for each in (*VIDEO, *thin)]
+    command = ["compare", small, *settings, "--out", "out", "--jobs", 1]
+    cli(*command, "--schemes", "fec,arq", "--repeats", 1, "--no-report")
+    done = cli(*command, "--schemes", "fec,arq,intra", "--repeats", 2)
+    folder, summary = tmp_path / "out", summary_in(tmp_path / "out")
+    assert "Resuming: 2 of 6" in done.stderr and done.stdout.startswith(summary["conclusion"])
+    assert len(rows_in(folder)) == 3 * 2 * 2
+    assert pdfs(folder) == {"latency", "quality-cost", "screens"}
+    assert any(len({s["psnr_y"] for s in m["screens"].values()}) > 1 for m in summary["moments"])
+    (tmp_path / "my clip.y4m").unlink()
+    report = Report(folder)
+    assert summary["conclusion"] in report.text
+    assert report.count("image") == 4 * len(summary["moments"])
+    assert report.row("worst viewer")[1] == summary["schemes"][0]["worst_viewer"]
+    json.dumps(summary, allow_nan=False)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["--schemes", "inter"], "two or more"),
+        (["--schemes", "inter,ARQ,arq"], "--schemes: 'ARQ' and 'arq' give the same"),
+        (["--schemes", "inter,tcp"], "--schemes tcp: scheme: 'tcp' is not a scheme"),
+        (["--schemes", "inter,nowhere:Scheme"], "cannot load nowhere:Scheme"),
+        (["--set", "scheme=arq"], "both --set and --schemes"),
+        (["--backend", "allocate"], "has to send data"),
+    ],
+)
+def test_a_wrong_choice_starts_nothing(arguments, words, small, cli, tmp_path):
+    assert words in cli("compare", small, *arguments, status=2).stderr
+    assert not (tmp_path / "results").exists()
+
+
+def test_a_sweep_gives_back_the_values_as_they_were_given(small, ran):
+    loaded = api.load(small, {"workload.count": 2})
+    study = api.sweep(loaded, {"payload": [100, 1000], "last": ["50 pps", "100 pps"]}, repeats=2)
+    table = pd.DataFrame(study.rows)
+    assert table["payload"].dtype == int and set(table["generations"]) == {2}
+    means = table.groupby(["payload", "last"], sort=False)["mean_delay"].mean()
+    points = study.summary["points"]
+    assert list(means) == pytest.approx(
+        [point["overall"]["mean_delay"]["mean"] for point in points]
+    )
+    with pytest.raises(api.InputError, match="list of values"):
+        api.sweep(small, {"last": "50 pps"})
+
+
+def test_a_validation_takes_the_rows_of_a_sweep_as_its_file(small, ran, tmp_path):
+    rows = api.sweep(small, overrides={"workload.count": 40}, repeats=5).rows
+    columns = ["seed", "node", "mean_delay", "decoded_fraction"]
+    pd.DataFrame(rows)[columns].to_csv(tmp_path / "mine.csv", index=False)
+    study = api.validate(
+        small, against=tmp_path / "mine.csv", overrides=["workload.count=40"], out=tmp_path / "out"
+    )
+    assert study.summary["comparisons"]["file"]["overall"]["mean_delay"][
+        "difference"
+    ] == pytest.approx(0)
+    assert {row["side"] for row in study.rows} == {"simulator", "file"}
+    assert (study.folder / "report.html").is_file()
