@@ -64,7 +64,7 @@ def describe(entrants: list[Entrant], backend: BackendName, seeds: range) -> Com
     ]
     latencies = [[each.by_seed[seed].latencies for seed in whole] for each in entrants]
     columns = [_columns(each.figures(whole)) for each in entrants]
-    for own, shared in zip(columns, _shared_latencies(latencies), strict=True):
+    for own, shared in zip(columns, shared_latencies(latencies), strict=True):
         own["shared_latency"] = shared
     schemes = [
         _standing(each, whole, own, columns[0], times)
@@ -111,7 +111,7 @@ def _columns(runs: list[RunFigures]) -> dict[str, paired.Values]:
     return {key: [figure_of(run["overall"], key) for run in runs] for key in PAIRED}
 
 
-def _shared_latencies(latencies: list[list[Latencies]]) -> list[paired.Values]:
+def shared_latencies(latencies: list[list[Latencies]]) -> list[paired.Values]:
     """Each scheme's mean in each run, over the generations that all schemes delivered there."""
     means: list[list[float | None]] = [[] for _ in latencies]
     for rivals in zip(*latencies, strict=True):
