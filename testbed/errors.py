@@ -1,4 +1,4 @@
-"""The two kinds of failure that reach the user as a message, with no traceback."""
+"""The ways in which a command fails with a message, and no traceback."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,12 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The run, or something that it needs, failed: exit status 1."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """A signal ends the command as Ctrl-C would: exit status 130. The message names the signal."""
+
+
+def cause_of(error: BaseException) -> str:
+    """Say why work stopped early. Ctrl-C brings no words of its own."""
+    return str(error) or "interrupted"

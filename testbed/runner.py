@@ -13,12 +13,14 @@ from typing import TYPE_CHECKING, Any
 from node_agent.coding.kernel import best_kernel
 from testbed.backends.choice import Backend
 from testbed.backends.job import Job
-from testbed.errors import InputError, RunError
+from testbed.errors import InputError, RunError, cause_of
 from testbed.planning.central_rates import central_plan
 from testbed.planning.plans import node_plans
 from testbed.results import folder as files
 from testbed.results.folder import Result
+from testbed.results.interruptions import uninterrupted
 from testbed.results.log import EventLog
+from testbed.results.ownership import make_folder
 from testbed.results.records.events import EventRecord, ScoredRecord, select
 from testbed.results.records.run import Centralized
 from testbed.results.scoring import score, seen
@@ -63,23 +65,30 @@ def perform(
         central = central_plan(scenario, changes, options.time_limit, options.status)
     content = {name: encoding.content_file for name, encoding in encodings.items()}
     plans = node_plans(scenario, options.seed, content, central.first_rates if central else None)
-    folder = claim() if claim else None
+    facts = Centralized(gap=central.gap, reoptimised=central.instants) if central else None
+    prescriptions = central.prescriptions if central else {}
+    environment = _environment(encodings)
+    job = summary = None
     with contextlib.ExitStack() as stack:
-        log, store = _open_log(scenario, folder, bool(encodings), options, stack)
-        facts = Centralized(gap=central.gap, reoptimised=central.instants) if central else None
-        log.add(
-            {
-                "event": "job",
-                "time": 0.0,
-                "backend": backend.name,
-                "seed": options.seed,
-                "centralized": facts,
-            }
-        )
-        log.environment(0.0, **_environment(encodings))
-        prescriptions = central.prescriptions if central else {}
-        job = Job(scenario, plans, changes, options.seed, log, folder, store, prescriptions)
-        result = _execute(job, backend, encodings)
+        try:
+            with uninterrupted():
+                folder = claim() if claim else None
+                log, store = _open_log(scenario, folder, bool(encodings), options, stack)
+                job = Job(scenario, plans, changes, options.seed, log, folder, store, prescriptions)
+                _introduce(job, backend, facts, environment)
+            with files.writing(folder or Path(tempfile.gettempdir())):
+                backend.execute(job)
+            score(scenario, plans, log, store, encodings)
+            with uninterrupted():
+                log.add({"event": "complete", "time": log.end})
+                summary = summarize(scenario, log.records)
+                if folder:
+                    files.write_summary(folder, summary)
+        except (RunError, KeyboardInterrupt) as error:
+            if job and job.folder and summary is None:
+                _keep_partial(job, job.folder, encodings, cause_of(error))
+            raise
+        result = Result(summary, log.records, scenario, folder)
         if folder:
             _save_extras(result, folder, encodings, options)
         return result
@@ -114,7 +123,7 @@ def _open_log(
             copy.write(dump(scenario))
         store = (folder / files.STORE).resolve() if has_video else None
         if store:
-            store.mkdir()
+            make_folder(store)
     return EventLog(scenario, file, options.watch), store
 
 
@@ -135,25 +144,23 @@ def _environment(encodings: Mapping[str, "Encoding"]) -> dict[str, Any]:
     }
 
 
-def _execute(job: Job, backend: Backend, encodings: Mapping[str, "Encoding"]) -> Result:
-    log, folder = job.log, job.folder
-    if folder:
+def _introduce(
+    job: Job, backend: Backend, facts: Centralized | None, environment: Mapping[str, Any]
+) -> None:
+    job.log.add(
+        {
+            "event": "job",
+            "time": 0.0,
+            "backend": backend.name,
+            "seed": job.seed,
+            "centralized": facts,
+        }
+    )
+    job.log.environment(0.0, **environment)
+    if job.folder:
         # Whatever happens from here on, even kill -9, the folder says that it is incomplete.
-        files.write_summary(folder, summarize(job.scenario, log.records), reserve=True)
-        files.hand_over(folder)
-    try:
-        with files.writing(folder or Path(tempfile.gettempdir())):
-            backend.execute(job)
-        score(job.scenario, job.plans, log, job.store, encodings)
-        log.add({"event": "complete", "time": log.end})
-    except (RunError, KeyboardInterrupt) as error:
-        if folder:
-            _keep_partial(job, folder, encodings, str(error) or "interrupted")
-        raise
-    summary = summarize(job.scenario, log.records)
-    if folder:
-        files.write_summary(folder, summary)
-    return Result(summary, log.records, job.scenario, folder)
+        files.write_summary(job.folder, summarize(job.scenario, job.log.records), reserve=True)
+        files.hand_over(job.folder)
 
 
 def _keep_partial(job: Job, folder: Path, encodings: Mapping[str, "Encoding"], why: str) -> None:
@@ -162,10 +169,12 @@ def _keep_partial(job: Job, folder: Path, encodings: Mapping[str, "Encoding"], w
     for step in (lambda: log.add({"event": "failed", "time": log.end, "text": why}), log.finish):
         with contextlib.suppress(RunError):
             step()
-    with contextlib.suppress(RunError, OSError):
-        score(job.scenario, job.plans, log, job.store, encodings)
-    with contextlib.suppress(RunError):
-        files.write_summary(folder, summarize(job.scenario, log.records))
+    try:
+        with contextlib.suppress(RunError, OSError):
+            score(job.scenario, job.plans, log, job.store, encodings)
+    finally:
+        with uninterrupted(), contextlib.suppress(RunError):
+            files.write_summary(folder, summarize(job.scenario, log.records))
 
 
 def _save_extras(
@@ -182,9 +191,13 @@ def _save_extras(
             while name in names:
                 name += "_"
             names.add(name)
-            (folder / "video").mkdir(exist_ok=True)
-            viewing = seen(scored.get(viewer, []), folder / files.STORE)
-            save_video(encodings, viewing, folder / "video" / f"{name}.mp4")
+            path = folder / "video" / f"{name}.mp4"
+            make_folder(path.parent)
+            try:
+                save_video(encodings, seen(scored.get(viewer, []), folder / files.STORE), path)
+            except BaseException:
+                path.unlink(missing_ok=True)  # a clip that is cut short would pass for the whole
+                raise
         if options.report:
             from testbed.report import write_report
 

@@ -9,9 +9,11 @@ from typing import TypeVar
 
 from testbed.batch.running import Batch
 from testbed.batch.trials import Outcome
-from testbed.errors import InputError, RunError
+from testbed.errors import InputError, RunError, cause_of
 from testbed.report import REPORT, write_report
 from testbed.results import folder as files
+from testbed.results.interruptions import uninterrupted
+from testbed.results.ownership import make_folder
 from testbed.results.records.experiments import ExperimentSummary
 from testbed.scenario.model import Scenario
 from testbed.scenario.saving import dump
@@ -46,41 +48,42 @@ def conduct(
     outcome, and `describe` gets those parts by the index of their trial. `ours` is what may be
     overwritten.
     """
-    folder = out if isinstance(out, Path) else out()
-    resumed = _claim(folder, overwrite, plan, ours)
     kept: dict[int, _Kept] = {}
+    folder = None
 
-    def save() -> _Summary:
-        summary, tables = describe(kept)
-        files.write_json(folder / files.SUMMARY, summary)
-        for name, rows in tables.items():
-            write_csv(folder / name, rows)
+    def save(folder: Path, **more: str) -> _Summary:
+        with uninterrupted():
+            summary, tables = describe(kept)
+            files.write_json(folder / files.SUMMARY, {**summary, **more})
+            for name, rows in tables.items():
+                write_csv(folder / name, rows)
         return summary
 
     try:
-        if not resumed:
-            save()
-        with files.writing(folder):
-            (folder / REPORT).unlink(missing_ok=True)
-            if scenario and not resumed:
-                (folder / files.SCENARIO).write_text(dump(scenario), encoding="utf-8")
-        write_plan(folder, plan)
-        try:
-            batch.run(folder / RUNS, lambda index, outcome: kept.update({index: keep(outcome)}))
-        except (KeyboardInterrupt, RunError):
-            save()
-            raise
-        summary = save()
-        if report:
-            write_report(folder)
-    finally:
-        files.hand_over(folder, ours)
+        with uninterrupted():
+            chosen = out if isinstance(out, Path) else out()
+            if not _claim(chosen, overwrite, plan, ours):
+                save(chosen)
+                if scenario:
+                    files.write_whole(chosen / files.SCENARIO, dump(scenario))
+            with files.writing(chosen):
+                (chosen / REPORT).unlink(missing_ok=True)
+            write_plan(chosen, plan)
+            folder = chosen
+        batch.run(folder / RUNS, lambda index, outcome: kept.update({index: keep(outcome)}))
+    except (KeyboardInterrupt, RunError) as error:
+        if folder:
+            save(folder, error=cause_of(error))
+        raise
+    summary = save(folder)
+    if report:
+        write_report(folder)
     return summary
 
 
 def write_plan(folder: Path, plan: list[str]) -> None:
     with files.writing(folder):
-        (folder / RUNS).mkdir(exist_ok=True)
+        make_folder(folder / RUNS)
     files.write_json(folder / RUNS / PLAN, plan)
 
 
@@ -88,7 +91,7 @@ def write_csv(path: Path, rows: Iterable[Row]) -> None:
     text = io.StringIO()
     csv.writer(text).writerows([_as_text(cell) for cell in row] for row in rows)
     with files.writing(path):
-        path.parent.mkdir(exist_ok=True)
+        make_folder(path.parent)
     files.write_whole(path, text.getvalue())
 
 

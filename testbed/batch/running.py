@@ -16,6 +16,8 @@ from testbed.batch.local import run_locally
 from testbed.batch.trials import Method, Outcome, Trial, check, fingerprint, require
 from testbed.errors import InputError
 from testbed.results.folder import write_json, writing
+from testbed.results.interruptions import uninterrupted
+from testbed.results.ownership import make_folder
 from testbed.results.records.checking import checked
 from testbed.results.records.events import Generations
 from testbed.results.records.run import AllocationSummary, RunSummary
@@ -83,12 +85,14 @@ class Batch:
         for index, name in enumerate(self.names):
             indexes[name].append(index)
         waiting = {}
-        for name, trial in self._trials.items():
-            if outcome := _recall(store, name):
-                for index in indexes[name]:
-                    keep(index, outcome)
-            else:
-                waiting[name] = trial
+        # A summary that is made after an interruption has to count all that the store holds.
+        with uninterrupted():
+            for name, trial in self._trials.items():
+                if outcome := _recall(store, name):
+                    for index in indexes[name]:
+                        keep(index, outcome)
+                else:
+                    waiting[name] = trial
         progress = _Progress(waiting, len(self._trials), self._status)
 
         def finished(name: str, outcome: Outcome) -> None:
@@ -122,7 +126,7 @@ def _recall(store: Path | None, name: str) -> Outcome | None:
 def _remember(store: Path | None, name: str, outcome: Outcome) -> None:
     if store is not None:
         with writing(store):
-            store.mkdir(parents=True, exist_ok=True)
+            make_folder(store)
         write_json(store / f"{name}.json", asdict(outcome))
 
 

@@ -37,9 +37,10 @@ def check(
     try:
         loaded = load(scenario, overrides or ())
         if picture:
+            from testbed.results.replacing import write_chosen
             from testbed.topology.drawing import draw
 
-            draw(loaded, picture)
+            write_chosen(picture, draw(loaded, picture))
         prepare_clips(loaded, None if as_json else _tell)
     except InputError as error:
         if as_json:

@@ -1,6 +1,6 @@
 """Joins the commands, and turns failures into messages and exit statuses."""
 
-import io
+import os
 import sys
 from collections.abc import Sequence
 
@@ -19,7 +19,10 @@ from testbed.cli import (
     topo,
     validate,
 )
+from testbed.cli.standard_streams import guard_streams
+from testbed.cli.surroundings import settle_in
 from testbed.errors import InputError, RunError
+from testbed.results.interruptions import catch_signals
 
 EXAMPLES = """\b
 Examples:
@@ -71,13 +74,42 @@ def _options(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # names may not fit the locale
+    output = guard_streams()
+    try:
+        catch_signals()
+        settle_in()
+        status = _status_of(arguments)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        status = 130
+    # A reader that has had enough, as `head` has, is no failure.
+    if output and output.failure and not isinstance(output.failure, BrokenPipeError):
+        print(f"error: cannot write standard output: {output.failure.strerror}", file=sys.stderr)
+        status = status or 1
+    sys.exit(status)
+
+
+def _status_of(arguments: Sequence[str] | None) -> int | str | None:
     try:
         app(arguments, prog_name="nc-testbed")
+    except SystemExit as end:
+        return end.code
     except InputError as error:
         print(error, file=sys.stderr)
-        sys.exit(2)
+        return 2
     except RunError as error:
         print(f"error: {error}", file=sys.stderr)
-        sys.exit(1)
+        return 1
+    except OSError as error:
+        print(f"error: {_explain(error)}", file=sys.stderr)
+        return 1
+    return 0
+
+
+def _explain(error: OSError) -> str:
+    try:
+        os.getcwd()  # noqa: PTH109
+    except FileNotFoundError:
+        return "the working folder has been removed. Change to one that exists."
+    place = f"{error.filename}: " if error.filename else ""
+    return f"{place}{error.strerror or error}"

@@ -97,6 +97,7 @@ def import_(
 
 
 def _write(text: str, out: Path | None, overwrite: bool) -> None:
+    from testbed.results.replacing import write_chosen
     from testbed.scenario.loading import parse
 
     try:
@@ -108,13 +109,7 @@ def _write(text: str, out: Path | None, overwrite: bool) -> None:
         sys.stdout.buffer.write(text.encode())
         sys.stdout.flush()
     else:
-        try:
-            with out.open("w" if overwrite else "x", encoding="utf-8") as file:
-                file.write(text)
-        except FileExistsError:
-            raise InputError(f"{out}: exists. Choose another name, or add --overwrite.") from None
-        except OSError as error:
-            raise InputError(f"{out}: cannot be written ({error.strerror}).") from None
+        write_chosen(out, text.encode(), overwrite)
         print(f"Wrote {out}", file=sys.stderr)
     for warning in warnings:
         print("warning:", warning.partition(": ")[2], file=sys.stderr)

@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from testbed.results.folder import hand_over, read_summary
+from testbed.results.folder import read_summary
+from testbed.results.ownership import handing_over
 from testbed.results.records.checking import StoredSummary
 
 if TYPE_CHECKING:
@@ -18,12 +19,10 @@ def write_report(folder: Path) -> Path:
     from testbed.report import figures
     from testbed.report.page import render
 
-    try:
+    with handing_over(folder, (REPORT, figures.FOLDER)):
         with figures.style():
             page = _page(folder, summary)
         figures.replace_file(folder / REPORT, render(page).encode("utf-8", "replace"))
-    finally:
-        hand_over(folder, (REPORT, figures.FOLDER))
     return folder / REPORT
 
 

@@ -5,7 +5,6 @@ import itertools
 import json
 import os
 import re
-import shutil
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,9 +13,11 @@ from typing import Any
 
 from testbed.errors import InputError, RunError
 from testbed.results.delivery import add_delivery
+from testbed.results.ownership import give_file, give_new, make_folder
 from testbed.results.records.checking import StoredSummary, checked_event, checked_summary
 from testbed.results.records.events import DecodedRecord, EventRecord, ScoredRecord, select
 from testbed.results.records.run import FORMAT, RunSummary
+from testbed.results.replacing import remove_all, replace_whole
 from testbed.scenario.loading import load
 from testbed.scenario.model import Scenario
 
@@ -49,7 +50,16 @@ class Result:
 
 def file_name(text: str) -> str:
     """A user's name for something, made safe as part of a file name."""
-    return re.sub(r"[^\w-]+", "_", text).strip("_-")[:60] or "unnamed"
+    return storable(re.sub(r"[^\w-]+", "_", text).strip("_-")[:60] or "unnamed")
+
+
+def storable(name: str) -> str:
+    """Spell a file name in UTF-8 if the locale's encoding lacks some of its letters."""
+    try:
+        os.fsencode(name)
+    except UnicodeEncodeError:
+        return os.fsdecode(name.encode("utf-8", "surrogateescape"))
+    return name
 
 
 def fresh_folder(name: str) -> Path:
@@ -64,21 +74,31 @@ def fresh_folder(name: str) -> Path:
 
 def claim_folder(folder: Path, overwrite: bool = False, ours: tuple[str, ...] = OURS) -> Path:
     """Make sure that `folder` exists and holds none of `ours`. Other files are left alone."""
+    present = earlier_results(folder, overwrite, ours)
+    try:
+        remove_all(present)
+    except OSError as error:
+        raise InputError(
+            f"cannot overwrite {folder}, as {error.filename} cannot be removed ({error.strerror}). "
+            "Give another --out, or use sudo if those results are root's"
+        ) from error
+    return folder
+
+
+def earlier_results(folder: Path, overwrite: bool, ours: tuple[str, ...] = OURS) -> list[Path]:
+    """Make or check the folder as `claim_folder` does, and only list what that would remove."""
     if _make(folder):
-        return folder
+        return []
     if not folder.is_dir():
         raise InputError(f"{folder} is a file: give --out a folder")
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise InputError(f"{folder} cannot be written to: give --out another folder")
     present = [folder / name for name in ours if os.path.lexists(folder / name)]
     if present and not _holds_results(folder):
         raise InputError(f"{present[0]} is in the way, and is no result: give --out another folder")
     if present and not overwrite:
         raise InputError(f"{folder} holds earlier results: give another --out, or --overwrite")
-    for path in present:
-        if path.is_dir() and not path.is_symlink():
-            shutil.rmtree(path)
-        else:
-            path.unlink()
-    return folder
+    return present
 
 
 def _holds_results(folder: Path) -> bool:
@@ -89,33 +109,17 @@ def _holds_results(folder: Path) -> bool:
 
 
 def _make(folder: Path) -> bool:
-    missing = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
     try:
-        folder.mkdir(parents=True)
-    except FileExistsError:
-        return False
+        return make_folder(folder)
     except OSError as error:
-        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from error
-    for path in missing:
-        _give_to_caller(path)
-    return True
+        raise InputError(
+            f"cannot make the folder {folder}: {error.strerror}. Give --out another folder"
+        ) from error
 
 
 def hand_over(folder: Path, ours: tuple[str, ...] = OURS) -> None:
-    """Give what was written to the user who called sudo."""
-    for top in (folder / name for name in ours):
-        _give_to_caller(top)
-        if not top.is_symlink():
-            for parent, folders, files in os.walk(top):
-                for name in folders + files:
-                    _give_to_caller(Path(parent, name))
-
-
-def _give_to_caller(path: Path) -> None:
-    user, group = os.environ.get("SUDO_UID", ""), os.environ.get("SUDO_GID", "")
-    if user.isdigit() and group.isdigit() and os.geteuid() == 0:
-        with contextlib.suppress(OSError):  # gone, or a shared folder that has no owners
-            os.chown(path, int(user), int(group), follow_symlinks=False)
+    """Give the user who called sudo what was written since this command claimed the folder."""
+    give_new(folder, ours)
 
 
 @contextlib.contextmanager
@@ -133,14 +137,8 @@ def write_json(path: Path, document: object) -> None:
 
 def write_whole(path: Path, text: str) -> None:
     """Replace the file in one step, so that it is never found half written."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
     with writing(path):
-        try:
-            with draft.open("xb") as file:
-                file.write(text.encode("utf-8", "replace"))
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        replace_whole(path, text.encode("utf-8", "replace"))
 
 
 def write_summary(folder: Path, summary: RunSummary, reserve: bool = False) -> None:
@@ -150,6 +148,7 @@ def write_summary(folder: Path, summary: RunSummary, reserve: bool = False) -> N
     write_json(folder / SUMMARY, summary)
     if reserve:
         with writing(spare), spare.open("xb") as file:
+            give_file(file.fileno())
             file.write(bytes(4 * (folder / SUMMARY).stat().st_size + 32768))
 
 

@@ -5,7 +5,7 @@ import warnings
 from collections import Counter
 from pathlib import Path
 
-from matplotlib import rc_context
+from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, Patch
@@ -24,18 +24,16 @@ _MOST_INCHES = 60
 Points = dict[str, tuple[float, float]]
 
 
-def draw(scenario: Scenario, path: Path) -> None:
+def draw(scenario: Scenario, path: Path) -> bytes:
+    """Return the content for a file of this name, whatever the user's matplotlibrc says."""
     if path.suffix.lower() not in FORMATS:
         raise InputError(f"{path}: cannot draw this type of file. Use {', '.join(FORMATS)}.")
     picture = io.BytesIO()
     # Names are plain text, even with a $ in them, and a glyph that the font lacks is no fault.
-    with rc_context({"text.parse_math": False}), warnings.catch_warnings():
+    with style.context(["default", {"text.parse_math": False}]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         _figure(scenario).savefig(picture, format=path.suffix[1:].lower(), bbox_inches="tight")
-    try:
-        path.write_bytes(picture.getvalue())
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}). Check the path.") from None
+    return picture.getvalue()
 
 
 def _figure(scenario: Scenario) -> Figure:

@@ -19,6 +19,7 @@ from testbed.backends.mininet.hosts.namespaces import inside
 from testbed.backends.mininet.hosts.network import Host
 from testbed.backends.mininet.hosts.processes import ForkedProcess
 from testbed.errors import RunError
+from testbed.results.ownership import give_file
 
 _Agent = ForkedProcess[FromAgent, ToAgent]
 
@@ -64,7 +65,6 @@ class Agents:
 
     def launch(self) -> None:
         """Return when every agent has its sockets open."""
-        self._logs.mkdir(exist_ok=True)
         for scheme in {plan.scheme for plan in self._plans.values()}:
             load_scheme(scheme)
         for name in self._plans:
@@ -110,6 +110,7 @@ class Agents:
     def _fork(self, name: str) -> _Agent:
         host = self._hosts[name]
         with inside(host.pid), self._log_of(name).open("ab") as log:
+            give_file(log.fileno())
             child = _Agent(f"the agent of {name}", agent_main, FromAgent, log.fileno())
         child.messenger.send(
             {

@@ -11,8 +11,9 @@ from testbed.backends.job import NEGOTIATION_LIMIT, Job, start_lead
 from testbed.backends.mininet.hosts.isolation import Inside, isolated
 from testbed.backends.mininet.hosts.messages import FromInside
 from testbed.backends.mininet.supervisor_job import SupervisorJob
-from testbed.errors import RunError
+from testbed.errors import Interrupted, RunError
 from testbed.results.log import ChannelCounts
+from testbed.results.ownership import make_folder
 from testbed.results.verbose import LOGGER
 
 _SUPERVISOR = "testbed.backends.mininet.supervisor:supervise"
@@ -27,6 +28,8 @@ def emulate(job: Job, *, pcap: Sequence[int] = (), cli: bool = False) -> None:
     """
     if job.folder is None:
         raise ValueError("an emulation needs a folder for its logs")
+    for name in ("logs", "pcap") if pcap else ("logs",):
+        make_folder(job.folder / name)
     inner = SupervisorJob(
         job.scenario,
         job.plans,
@@ -64,8 +67,8 @@ class _Scribe:
                 message = self._supervisor.receive(self._time_to_negotiate())
             except TimeoutError:
                 continue
-            except KeyboardInterrupt:
-                if not self._prompting:
+            except KeyboardInterrupt as error:
+                if isinstance(error, Interrupted) or not self._prompting:
                     raise
                 self._supervisor.send({"kind": "interrupt"})
                 continue
@@ -142,4 +145,7 @@ def _terminal_kept(prompting: bool) -> Iterator[None]:
     try:
         yield
     finally:
-        termios.tcsetattr(0, termios.TCSADRAIN, settings)
+        # The terminal may have hung up. A job in the background is stopped if it sets anything.
+        with suppress(termios.error):
+            if termios.tcgetattr(0) != settings:
+                termios.tcsetattr(0, termios.TCSADRAIN, settings)

@@ -26,6 +26,8 @@ from testbed.errors import RunError
 _NICENESS = -10
 """The emulation goes before the machine's other work, where it is allowed to."""
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_PLAIN_SHELLS = dict.fromkeys(("TMOUT", "PROMPT_COMMAND", "HISTFILE"), "")
+"""Each host is an interactive bash, which must not log out when idle or write a history."""
 
 Caller = Messenger[ToInside, FromInside]
 """The isolated function's end of the conversation."""
@@ -113,7 +115,7 @@ def _memory_file() -> Iterator[int]:
 def _environment() -> dict[str, str]:
     # A scheme may live wherever the caller can import from.
     path = os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path)
-    return {**os.environ, **_ONE_THREAD, "PATH": search_path(), "PYTHONPATH": path}
+    return {**os.environ, **_ONE_THREAD, **_PLAIN_SHELLS, "PATH": search_path(), "PYTHONPATH": path}
 
 
 def _end(process: subprocess.Popen[bytes]) -> None:

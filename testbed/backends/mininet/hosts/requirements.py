@@ -28,8 +28,10 @@ def require() -> None:
 
 
 def search_path() -> str:
-    """PATH, with the folders that only root has on it by default."""
-    return os.pathsep.join([os.environ.get("PATH", os.defpath), "/usr/sbin", "/sbin"])
+    """Return PATH with the system's folders, which cron and ordinary users may lack."""
+    folders = [*os.get_exec_path(), "/usr/local/bin", "/usr/bin", "/bin", "/usr/sbin", "/sbin"]
+    # An empty entry means the working folder.
+    return os.pathsep.join(dict.fromkeys(filter(None, folders)))
 
 
 def missing_software() -> list[str]:
