@@ -14,6 +14,7 @@ import paramiko
 from testbed.errors import InputError, RunError
 from testbed.remote.settings import Settings, look_up
 from testbed.remote.trust import KnownHost, log_in
+from testbed.results.interruptions import ENDING
 
 CONNECT_TIMEOUT = 20.0
 CONNECTION_ERRORS = (paramiko.SSHException, OSError, EOFError)
@@ -39,11 +40,11 @@ def connect(host: str) -> Iterator[paramiko.Transport]:
 
 def _route(target: Settings, depth: int = 0) -> list[Settings]:
     """The jump hosts in order, and then the target."""
-    if not (jumps := target.text("proxyjump")):
+    if not target.jumps:
         return [target]
     if depth > _MOST_JUMPS:
         raise InputError(f"ProxyJump for {target.label} leads in a circle. Mend the SSH config.")
-    first, *others = (look_up(each.strip().removeprefix("ssh://")) for each in jumps.split(","))
+    first, *others = map(look_up, target.jumps)
     return [*_route(first, depth + 1), *others, target]
 
 
@@ -56,8 +57,8 @@ def _open(
         link: Any
         if via is not None:
             link = via.open_channel("direct-tcpip", address, ("", 0), timeout=CONNECT_TIMEOUT)
-        elif command := settings.text("proxycommand"):
-            link = stack.enter_context(_proxy(command))
+        elif settings.proxy_command:
+            link = stack.enter_context(_proxy(settings.proxy_command))
         else:
             link = stack.enter_context(socket.create_connection(address, CONNECT_TIMEOUT))
         transport = stack.enter_context(paramiko.Transport(link))
@@ -80,12 +81,12 @@ def _proxy(command: str) -> Iterator[socket.socket]:
 
     paramiko's own ProxyCommand cannot work on Windows, and spins when the command ends.
     """
-    # The line is from the user's SSH config, and is meant for a shell. It has to outlive Ctrl-C,
-    # for the partial results to come back.
+    # The line is from the user's SSH config, and is meant for a shell. It has to outlive Ctrl-C
+    # and its like, for the partial results to come back.
     if sys.platform == "win32":
         flags = subprocess.CREATE_NEW_PROCESS_GROUP
     else:
-        command, flags = f"trap '' INT; exec {command}", 0
+        command, flags = f"trap '' {' '.join(map(str, ENDING))}; exec {command}", 0
     pipe = subprocess.PIPE
     process = subprocess.Popen(
         command, shell=True, stdin=pipe, stdout=pipe, bufsize=0, creationflags=flags

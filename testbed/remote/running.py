@@ -22,8 +22,11 @@ from typing import IO
 
 import paramiko
 
-from testbed.errors import RunError
+from testbed.errors import RunError, cause_of
 from testbed.remote.connection import CONNECT_TIMEOUT, CONNECTION_ERRORS, connect
+from testbed.results.folder import claim_folder, storable, write_whole
+from testbed.results.interruptions import uninterrupted
+from testbed.results.ownership import give_file, make_folder
 from testbed.scenario.model import SAMPLES, Scenario
 from testbed.scenario.saving import dump
 from testbed.video.clips import find_clip
@@ -39,10 +42,13 @@ _INTERRUPTED = 130
 """A command that Ctrl-C has ended exits with this status."""
 
 
-def run_remote(host: str, scenario: Scenario, arguments: list[str], folder: Path) -> int:
+def run_remote(
+    host: str, scenario: Scenario, arguments: list[str], folder: Path, overwrite: bool = False
+) -> int:
     """Run `nc-testbed run` on `host`, fill `folder` with its results, and give its exit status.
 
     Ctrl-C ends the run and fetches the partial results. A second one gives them up.
+    With `overwrite`, earlier results are removed once all the new ones are here.
     """
     travelling, clips = _with_local_names(scenario)
     with connect(host) as transport, tempfile.TemporaryFile() as archive:
@@ -59,10 +65,12 @@ def run_remote(host: str, scenario: Scenario, arguments: list[str], folder: Path
                 "It ends by itself there, and its results are not kept."
             ) from error
         archive.seek(0)
-        _unpack(archive, folder, host)
-    if clips and (saved := folder / "scenario.yaml").is_file():
-        # The copies that the remote scenario names are gone.
-        saved.write_text(dump(scenario), "utf-8")
+        if f"{_MARKER}\n".encode() in archive:
+            with uninterrupted():
+                _unpack(archive, folder, host, overwrite)
+                if clips and (saved := folder / "scenario.yaml").is_file():
+                    # The copies that the remote scenario names are gone.
+                    write_whole(saved, dump(scenario))
     return status
 
 
@@ -115,6 +123,7 @@ class _Session:
         self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
         self._heard = time.monotonic()
         self._stopping = threading.Event()
+        self._cause = ""
 
     def follow(self) -> int:
         """Wait for the run's end, and give its exit status."""
@@ -122,7 +131,8 @@ class _Session:
         threading.Thread(target=self._ping, daemon=True).start()
         try:
             return self._relay()
-        except KeyboardInterrupt:
+        except KeyboardInterrupt as error:
+            self._cause = cause_of(error)
             print("stopping the remote run; Ctrl-C again gives up its results", file=sys.stderr)
             self._stopping.set()
             self._relay()
@@ -151,6 +161,7 @@ class _Session:
         with contextlib.suppress(*CONNECTION_ERRORS):
             while not self._stopping.wait(_HEARTBEAT):
                 self._channel.sendall(b"\n")
+            self._channel.sendall(f"{self._cause}\n".encode())
             self._channel.shutdown_write()
 
     def _ping(self) -> None:
@@ -163,15 +174,21 @@ class _Session:
                 time.sleep(_HEARTBEAT)
 
 
-def _unpack(archive: IO[bytes], folder: Path, host: str) -> None:
-    if f"{_MARKER}\n".encode() not in archive:
-        return
+def _unpack(archive: IO[bytes], folder: Path, host: str, overwrite: bool) -> None:
     try:
-        for name, content in _plain_files(archive):
-            path = folder.joinpath(*name.parts)
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with path.open("wb") as file:
-                shutil.copyfileobj(content, file)
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".nc-testbed-") as arrivals:
+            names: list[PurePosixPath] = []
+            for name, content in _plain_files(archive):
+                with Path(arrivals, str(len(names))).open("xb") as file:
+                    give_file(file.fileno())
+                    shutil.copyfileobj(content, file)
+                names.append(name)
+            if names:
+                claim_folder(folder, overwrite)
+            for number, name in enumerate(names):
+                path = folder.joinpath(*map(storable, name.parts))
+                make_folder(path.parent)
+                Path(arrivals, str(number)).replace(path)
     except (tarfile.TarError, zlib.error, EOFError, OSError) as error:
         raise RunError(f"cannot store all the results from {host} in {folder}: {error}") from error
 

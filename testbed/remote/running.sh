@@ -1,5 +1,6 @@
 # The far side of `run --on`. bash reads this from standard input, then a line that calls `serve`,
 # then the files, and then a line a second for as long as the client wants the run to go on.
+# Those lines are empty, but the last may say why the run is stopped.
 # It cleans up by itself, because the client may be gone by then.
 
 clean_up() {
@@ -35,7 +36,7 @@ serve() {
     receive "${files[@]}" || return 1
 
     # The run's input ends when the client's does, or falls silent.
-    exec 3< <(exec 2>/dev/null; while read -rt "$silence"; do :; done)
+    exec 3< <(exec 2>/dev/null; while read -rt "$silence" why; do printf %s "$why"; done)
     # Its messages must have somewhere to go even then, so that it can finish in good order.
     "${command[@]}" run scenario.yaml --out results --until-stdin-closes "${arguments[@]}" \
         <&3 3<&- 2>&1 >/dev/null | { cat >&2 || cat >/dev/null; }

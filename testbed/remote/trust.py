@@ -2,8 +2,8 @@
 
 import base64
 import contextlib
-import fnmatch
 import getpass
+import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,9 +11,9 @@ from pathlib import Path
 import paramiko
 
 from testbed.errors import RunError
-from testbed.remote.settings import SYSTEM_FOLDER, Settings
+from testbed.remote.config_files import is_matched
+from testbed.remote.settings import Settings
 
-_DEFAULT_IDENTITIES = ["~/.ssh/id_ed25519", "~/.ssh/id_ecdsa", "~/.ssh/id_rsa"]
 _KEY_CLASSES = (paramiko.Ed25519Key, paramiko.ECDSAKey, paramiko.RSAKey)
 
 
@@ -23,14 +23,11 @@ class KnownHost:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         name, port = settings.hostname.lower(), settings.port
-        self._name = settings.text("hostkeyalias") or (name if port == 22 else f"[{name}]:{port}")
-        self._files = settings.paths("userknownhostsfile", "~/.ssh/known_hosts")
-        system = settings.paths(
-            "globalknownhostsfile", f"'{SYSTEM_FOLDER.as_posix()}/ssh_known_hosts'"
-        )
+        self._name = settings.host_key_alias or (name if port == 22 else f"[{name}]:{port}")
+        files = settings.user_known_hosts + settings.global_known_hosts
         self._keys: dict[str, str] = {}
         self._revoked: set[str] = set()
-        for fields in (fields for path in self._files + system for fields in _lines(path)):
+        for fields in (fields for path in files for fields in _lines(path)):
             if fields[0] == "@revoked":
                 self._revoked.update(fields[3:4])
             elif len(fields) >= 3 and self._is_named(fields[0]):
@@ -47,7 +44,6 @@ class KnownHost:
 
     def check(self, key: paramiko.PKey) -> None:
         label, text = self._settings.label, key.get_base64()
-        strictness = self._settings.text("stricthostkeychecking", "ask").lower()
         if text in self._revoked:
             raise RunError(f"the host key of {label}, {key.fingerprint}, has been revoked.")
         if text in self._keys:
@@ -58,12 +54,12 @@ class KnownHost:
                 f"machine. If you expected that, run `ssh-keygen -R '{self._name}'`, and then "
                 "connect once with ssh."
             )
-        if strictness not in ("accept-new", "no", "off", "false"):
+        if not self._settings.accepts_new_keys:
             raise RunError(
                 f"the host key of {label}, {key.fingerprint}, is not known. Connect once with ssh, "
                 "which lets you check the key and records it."
             )
-        for path in self._files[:1]:
+        for path in self._settings.user_known_hosts[:1]:
             # As for ssh, a key that cannot be recorded is still good for this connection.
             with contextlib.suppress(OSError), path.open("a") as file:
                 file.write(f"\n{self._name} {key.get_name()} {text}\n")
@@ -73,12 +69,7 @@ class KnownHost:
             with contextlib.suppress(ValueError, AssertionError):
                 return paramiko.HostKeys.hash_host(self._name, names) == names
             return False
-        hits = [
-            pattern
-            for pattern in names.lower().split(",")
-            if fnmatch.fnmatchcase(self._name.lower(), pattern.lstrip("!").replace("[", "[[]"))
-        ]
-        return bool(hits) and not any(pattern.startswith("!") for pattern in hits)
+        return is_matched(self._name, names.lower().split(","))
 
 
 def log_in(transport: paramiko.Transport, settings: Settings) -> None:
@@ -101,15 +92,14 @@ def log_in(transport: paramiko.Transport, settings: Settings) -> None:
 
 
 def _keys(settings: Settings, agent: paramiko.Agent) -> Iterator[paramiko.PKey]:
-    names = settings.options.get("identityfile", _DEFAULT_IDENTITIES)
-    files = [path for name in names if (path := Path(name).expanduser()).is_file()]
+    files = [path for path in settings.identity_files if os.path.isfile(path)]  # noqa: PTH113
     public = {field for path in files for line in _lines(_public_half(path)) for field in line}
     held = {base64.b64encode(key.asbytes()).decode(): key for key in agent.get_keys()}
     # A server allows few tries, so the keys that the config names go first.
     yield from (key for text, key in held.items() if text in public)
     loaded = {path: _load_key(path, None) for path in files}
     yield from filter(None, loaded.values())
-    if settings.text("identitiesonly").lower() != "yes":
+    if not settings.identities_only:
         yield from (key for text, key in held.items() if text not in public)
     for path in files:
         if loaded[path] is None and _may_ask(settings):
@@ -131,7 +121,7 @@ def _load_key(path: Path, passphrase: str | None) -> paramiko.PKey | None:
 
 
 def _may_ask(settings: Settings) -> bool:
-    return bool(sys.stdin and sys.stdin.isatty()) and settings.text("batchmode").lower() != "yes"
+    return bool(sys.stdin and sys.stdin.isatty()) and not settings.batch_mode
 
 
 def _lines(path: Path) -> list[list[str]]:

@@ -18,6 +18,7 @@ from testbed.remote.running import run_remote
 from testbed.scenario.loading import load
 
 SSHD = shutil.which("sshd", path=f"{os.defpath}:/usr/sbin")
+SSH = shutil.which("ssh")
 
 
 def wait_until(condition, seconds=30):
@@ -48,7 +49,8 @@ class Lab:
 
     def configure(self, *lines, host="lab", identity="my key"):
         """The lines come first, so they beat the usual ones."""
-        usual = ["HostName 127.0.0.1", f"Port {self.port}", f'IdentityFile "~/.ssh/{identity}"']
+        usual = ["HostName 127.0.0.1", f"Port {self.port}", f'IdentityFile "{self.ssh}/{identity}"']
+        usual += [f"UserKnownHostsFile {self.ssh}/known_hosts", "GlobalKnownHostsFile none"]
         (self.ssh / "config").write_text("\n".join([f"Host {host}", *lines, *usual]))
 
     def trust(self, names=None, key="host_ed25519"):
@@ -59,8 +61,8 @@ class Lab:
         with (self.far / "authorized").open("a") as file:
             file.write(public)
 
-    def run(self, *arguments, host="lab", scenario=None):
-        return run_remote(host, scenario or load("toy"), list(arguments), self.results)
+    def run(self, *arguments, host="lab", scenario=None, overwrite=False):
+        return run_remote(host, scenario or load("toy"), list(arguments), self.results, overwrite)
 
     def is_clean(self):
         return not any((self.far / "tmp").iterdir())
@@ -80,6 +82,9 @@ def lab(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(lab.ssh.parent))
     monkeypatch.delenv("SSH_AUTH_SOCK", raising=False)
     monkeypatch.setattr(ssh_settings, "SYSTEM_FOLDER", tmp_path / "etc")
+    # ssh pays no heed to HOME. A later -F beats this one.
+    write_program(lab.ssh.parent / "ssh", f'exec {SSH} -F {lab.ssh}/config "$@"')
+    monkeypatch.setenv("PATH", f"{lab.ssh.parent}:{os.environ['PATH']}")
 
     make_key(lab.far / "host_ed25519")
     make_key(lab.far / "host_ecdsa", "ecdsa")

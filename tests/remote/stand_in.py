@@ -19,12 +19,14 @@ if __name__ == "__main__" and sys.argv[1] == "run":
     shutil.copy("scenario.yaml", results)
     facts = {"arguments": arguments, "mode": Path().stat().st_mode & 0o777}
     (results / "summary.json").write_text(json.dumps(facts | {"sudo": "VIA_SUDO" in os.environ}))
+    if "--polish" in arguments:
+        (results / "Łódź.mp4").touch()
     if "--link" in arguments:
         (results / "link").symlink_to("../scenario.yaml")
     print("a table")
     print("streaming to Zürich", file=sys.stderr, flush=True)
     if "--wait" in arguments:
-        sys.stdin.read()
+        (results / "cause").write_text(sys.stdin.read())
         print("stopping", file=sys.stderr, flush=True)
         (Path.home() / "stopped").touch()
         sys.exit(130)

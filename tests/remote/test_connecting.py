@@ -10,25 +10,31 @@ from testbed.remote.connection import connect
 from tests.remote.conftest import make_key, wait_until, write_program
 
 
+@pytest.fixture(params=["ssh", "no ssh"])
+def either_reader(request, lab):
+    if request.param == "no ssh":
+        write_program(lab.ssh.parent / "ssh", "exit 127")
+
+
 def logs_in(host="lab"):
     with connect(host) as transport:
         return transport.is_authenticated()
 
 
-def test_user_and_port_on_the_command_line_beat_the_config(lab):
-    lab.configure("User somebody-else", "Port 0")
+def test_user_and_port_on_the_command_line_beat_the_config(lab, either_reader):
+    lab.configure("User somebody-else", "Port 1")
     assert logs_in(f"{getpass.getuser()}@lab:{lab.port}")
     with pytest.raises(RunError, match="did not let somebody-else log in"):
         logs_in(f"lab:{lab.port}")
 
 
-def test_included_files_are_followed(lab):
+def test_included_files_are_followed(lab, either_reader):
     (lab.ssh / "config.d").mkdir()
     (lab.ssh / "config").rename(lab.ssh / "config.d" / "lab.conf")
     (lab.ssh / "config").write_text("Include config.d/*.conf\n")
     assert logs_in()
     (lab.ssh / "config").write_text("Include config\n")
-    with pytest.raises(InputError, match="includes itself"):
+    with pytest.raises(InputError, match=r"includes itself|Too many recursive"):
         logs_in()
 
 
@@ -38,7 +44,7 @@ def test_what_is_not_a_host_is_refused(host):
         logs_in(host)
 
 
-def test_an_unknown_host_key_is_refused_unless_the_config_accepts_new_ones(lab):
+def test_an_unknown_host_key_is_refused_unless_the_config_accepts_new_ones(lab, either_reader):
     (lab.ssh / "known_hosts").unlink()
     with pytest.raises(RunError, match=r"SHA256:.* is not known"):
         logs_in()
@@ -65,12 +71,12 @@ def test_a_revoked_host_key_is_refused(lab):
         logs_in()
 
 
-def test_known_hosts_may_be_hashed_elsewhere_and_of_another_kind(lab):
+def test_known_hosts_may_be_hashed_elsewhere_and_of_another_kind(lab, either_reader):
     lab.trust(key="host_ecdsa")
-    other = (lab.ssh / "known_hosts").rename(lab.ssh / "other")
+    other = (lab.ssh / "known_hosts").rename(lab.ssh / "keys of 127.0.0.1")
     subprocess.run(["ssh-keygen", "-H", "-f", other], check=True, capture_output=True)
     other.write_text("# a comment\nnonsense\n|1|?|? a b\n" + other.read_text())
-    lab.configure("UserKnownHostsFile ~/.ssh/absent ~/.ssh/other")
+    lab.configure('UserKnownHostsFile ${HOME}/absent "${HOME}/.ssh/keys of %h"')
     assert logs_in()
 
 
@@ -87,6 +93,12 @@ def test_known_hosts_may_use_aliases_and_patterns(lab):
 def test_other_kinds_of_identity(lab, kind):
     lab.authorize(make_key(lab.ssh / "second", kind))
     lab.configure(identity="second")
+    assert logs_in()
+
+
+def test_an_identity_that_cannot_be_used_is_passed_over(lab):
+    (lab.ssh / "broken").write_text("not a key")
+    lab.configure(f"IdentityFile {lab.ssh}/broken", "IdentityFile ~no-such-user/key")
     assert logs_in()
 
 
@@ -119,7 +131,7 @@ def test_the_agents_keys_are_used_unless_identities_only_leaves_them_out(lab, mo
             agent.terminate()
 
 
-def test_proxy_jump(lab):
+def test_proxy_jump(lab, either_reader):
     lab.configure("ProxyJump gate", "Host gate lab")
     assert lab.run() == 0
     assert (lab.far / "log").read_text().count("Accepted publickey") == 2
@@ -145,7 +157,7 @@ def test_a_proxy_command_that_fails_is_an_error_without_a_traceback(lab, capfd):
     assert "Traceback" not in capfd.readouterr().err
 
 
-def test_vagrant_is_asked_for_its_settings(lab, tmp_path, monkeypatch):
+def test_vagrant_is_asked_for_its_settings(lab, either_reader, tmp_path, monkeypatch):
     (lab.ssh / "config").unlink()
     (lab.ssh / "known_hosts").unlink()
     (tmp_path / "answer").write_text(
@@ -160,6 +172,10 @@ Host default
   IdentityFile "{lab.ssh}/my key"
   IdentitiesOnly yes
   LogLevel FATAL
+  PubkeyAcceptedKeyTypes +ssh-rsa
+  HostKeyAlgorithms +ssh-rsa
+
+More chatter, that's no keyword
 """
     )
     monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")

@@ -1,5 +1,6 @@
 import contextlib
 import json
+import os
 import random
 import select
 import signal
@@ -91,21 +92,54 @@ def test_an_ordinary_user_goes_through_sudo_if_it_asks_no_password(lab, allowed)
     assert summary(lab)["sudo"] == allowed
 
 
-def test_ctrl_c_stops_the_run_and_brings_back_what_there_is(lab):
+def client_of(lab, *arguments, **options):
     code = (
         "import pathlib, signal, sys; from testbed.remote.running import run_remote\n"
+        "from testbed.results.interruptions import catch_signals\n"
         "from testbed.scenario.loading import load\n"
-        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "sys.exit(run_remote('lab', load('toy'), ['--wait'], pathlib.Path(sys.argv[1])))"
+        "signal.signal(signal.SIGINT, signal.SIG_DFL); catch_signals()\n"
+        "sys.exit(run_remote('lab', load('toy'), sys.argv[2:], pathlib.Path(sys.argv[1])))"
     )
-    command = [sys.executable, "-c", code, lab.results]
-    with subprocess.Popen(command, cwd=ROOT, stderr=subprocess.PIPE, text=True) as client:
+    command = [sys.executable, "-c", code, lab.results, *arguments]
+    return subprocess.Popen(command, cwd=ROOT, stderr=subprocess.PIPE, text=True, **options)
+
+
+@pytest.mark.parametrize(
+    ("how", "cause"), [(signal.SIGINT, "interrupted"), (signal.SIGTERM, "interrupted by SIGTERM")]
+)
+def test_a_signal_to_the_whole_job_stops_the_run_and_brings_back_what_there_is(lab, how, cause):
+    relay = "exec 3<>/dev/tcp/%h/%p; cat <&3 & exec cat >&3"
+    lab.configure(f"ProxyCommand bash -c '{relay}' 2>/dev/null")
+    with client_of(lab, "--wait", start_new_session=True) as client:
         assert client.stderr.readline() == "streaming to Zürich\n"
-        client.send_signal(signal.SIGINT)
+        os.killpg(client.pid, how)
         assert client.communicate(timeout=30)[1].endswith("stopping\n")
     assert client.returncode == 130
-    assert "--wait" in summary(lab)["arguments"]
+    assert (lab.results / "cause").read_text() == cause
     assert lab.is_clean()
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give files away")
+def test_results_come_back_to_the_caller_of_sudo_whatever_the_locale(lab):
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "SUDO_UID": "4321", "SUDO_GID": "4321"}
+    with client_of(lab, "--polish", env=os.environ | ascii_only) as client:
+        assert client.wait(60) == 0, client.stderr.read()
+    assert (lab.results / "Łódź.mp4").is_file()
+    assert {path.stat().st_uid for path in lab.results.rglob("*")} == {4321}
+
+
+def test_earlier_results_stay_until_all_the_new_ones_are_here(lab):
+    earlier = {"summary.json": '{"format": 1}', "report.html": "old"}
+    for name, text in earlier.items():
+        (lab.results / name).write_text(text)
+    assert lab.run("--refuse", overwrite=True) == 2
+    write_program(lab.far / "bin" / "tar", '/bin/tar "$@" | head -c 300')
+    with pytest.raises(RunError, match="cannot store all the results"):
+        lab.run(overwrite=True)
+    assert {path.name: path.read_text() for path in lab.results.iterdir()} == earlier
+    (lab.far / "bin" / "tar").unlink()
+    assert lab.run(overwrite=True) == 0
+    assert "arguments" in summary(lab) and not (lab.results / "report.html").exists()
 
 
 class Cable:
