@@ -8,7 +8,7 @@ import typer
 
 from testbed.capture import DISSECTOR
 from testbed.cli.common import JsonOption, print_json
-from testbed.errors import InputError
+from testbed.errors import InputError, RunError
 
 
 def inspect(
@@ -36,6 +36,11 @@ def inspect(
         else:
             print(DISSECTOR)
         return
+    from testbed.video.cache import cache_folder, is_writable
+
+    # galois compiles its arithmetic, and cannot be imported with nowhere to keep that.
+    if not is_writable(cache_folder()):
+        raise RunError("inspect needs a folder that it can write to: set XDG_CACHE_HOME to one.")
     from testbed.capture.analysis import analyse
     from testbed.capture.listing import lines
 

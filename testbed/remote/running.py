@@ -16,7 +16,7 @@ import tempfile
 import threading
 import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO
 
@@ -24,7 +24,7 @@ import paramiko
 
 from testbed.errors import RunError, cause_of
 from testbed.remote.connection import CONNECT_TIMEOUT, CONNECTION_ERRORS, connect
-from testbed.results.folder import claim_folder, storable, write_whole
+from testbed.results.folder import storable, write_whole
 from testbed.results.interruptions import uninterrupted
 from testbed.results.ownership import give_file, make_folder
 from testbed.scenario.model import SAMPLES, Scenario
@@ -43,12 +43,16 @@ _INTERRUPTED = 130
 
 
 def run_remote(
-    host: str, scenario: Scenario, arguments: list[str], folder: Path, overwrite: bool = False
+    host: str,
+    scenario: Scenario,
+    arguments: list[str],
+    folder: Path,
+    make_room: Callable[[], object] = lambda: None,
 ) -> int:
     """Run `nc-testbed run` on `host`, fill `folder` with its results, and give its exit status.
 
     Ctrl-C ends the run and fetches the partial results. A second one gives them up.
-    With `overwrite`, earlier results are removed once all the new ones are here.
+    `make_room` is called once all the results are here, and not at all if there are none.
     """
     travelling, clips = _with_local_names(scenario)
     with connect(host) as transport, tempfile.TemporaryFile() as archive:
@@ -67,7 +71,7 @@ def run_remote(
         archive.seek(0)
         if f"{_MARKER}\n".encode() in archive:
             with uninterrupted():
-                _unpack(archive, folder, host, overwrite)
+                _unpack(archive, folder, host, make_room)
                 if clips and (saved := folder / "scenario.yaml").is_file():
                     # The copies that the remote scenario names are gone.
                     write_whole(saved, dump(scenario))
@@ -174,7 +178,7 @@ class _Session:
                 time.sleep(_HEARTBEAT)
 
 
-def _unpack(archive: IO[bytes], folder: Path, host: str, overwrite: bool) -> None:
+def _unpack(archive: IO[bytes], folder: Path, host: str, make_room: Callable[[], object]) -> None:
     try:
         with tempfile.TemporaryDirectory(dir=folder, prefix=".nc-testbed-") as arrivals:
             names: list[PurePosixPath] = []
@@ -184,7 +188,7 @@ def _unpack(archive: IO[bytes], folder: Path, host: str, overwrite: bool) -> Non
                     shutil.copyfileobj(content, file)
                 names.append(name)
             if names:
-                claim_folder(folder, overwrite)
+                make_room()
             for number, name in enumerate(names):
                 path = folder.joinpath(*map(storable, name.parts))
                 make_folder(path.parent)

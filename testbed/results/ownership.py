@@ -9,7 +9,7 @@ from pathlib import Path
 
 from testbed.results.interruptions import uninterrupted
 
-Identity = tuple[int, int, int]
+Identity = tuple[int, int, int | None]
 
 
 def caller() -> tuple[int, int] | None:
@@ -81,7 +81,7 @@ def _entries(
 
 def _identity(facts: os.stat_result) -> Identity:
     # A new file may get the number of one that it has replaced.
-    return facts.st_dev, facts.st_ino, 0 if stat.S_ISDIR(facts.st_mode) else facts.st_mtime_ns
+    return facts.st_dev, facts.st_ino, None if stat.S_ISDIR(facts.st_mode) else facts.st_mtime_ns
 
 
 def _give(path: Path, parent: int | None = None) -> None:

@@ -80,6 +80,34 @@ def test_ctrl_c_keeps_the_counts_so_far(tmp_path):
 
 
 @mininet
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give files away")
+def test_sigterm_to_a_whole_job_under_sudo_ends_it_as_ctrl_c_does(tmp_path):
+    home, out = tmp_path / "home", tmp_path / "out"
+    home.mkdir()
+    os.chown(home, 4321, 4321)
+    # With PATH and TMOUT as cron and hardened servers have them.
+    changes = {"SUDO_UID": "4321", "SUDO_GID": "4321", "HOME": str(home), "PATH": "", "TMOUT": "1"}
+    options = {"env": ENVIRONMENT | changes, "stdin": subprocess.PIPE}
+    # At Mininet's prompt, Ctrl-C itself would not end the run.
+    with streaming(tmp_path, LONG, "--pcap=all", "--cli", **options) as process:
+        # What kill -9 would leave can be removed, since the folders are the caller's already.
+        assert {path.stat().st_uid for path in (out, out / "logs", out / "pcap")} == {4321}
+        eventually(lambda: len(events_in(out, "decoded")) > 5)
+        started = descendants(process.pid)
+        assert sum(Path(f"/proc/{pid}/comm").read_text() == "bash\n" for pid in started) == 4
+        for pid in (process.pid, *started):
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGTERM)
+        assert process.wait(60) == 130
+    assert not any(map(running, started))
+    summary = summary_in(out)
+    assert (summary["complete"], summary["error"]) == (False, "interrupted by SIGTERM")
+    assert all(link["received"] and adds_up(link["frames"]["forward"]) for link in summary["links"])
+    assert {path.stat().st_uid for path in out.rglob("*")} == {4321}
+    assert not list(home.iterdir())
+
+
+@mininet
 def test_ctrl_c_while_the_network_is_built(tmp_path):
     stuck = with_program(tmp_path, "tc", f"touch {tmp_path}/building; exec sleep 100")
     with start(run_arguments(tmp_path, LONG), env=stuck) as process:

@@ -61,8 +61,8 @@ class Lab:
         with (self.far / "authorized").open("a") as file:
             file.write(public)
 
-    def run(self, *arguments, host="lab", scenario=None, overwrite=False):
-        return run_remote(host, scenario or load("toy"), list(arguments), self.results, overwrite)
+    def run(self, *arguments, host="lab", scenario=None, **options):
+        return run_remote(host, scenario or load("toy"), list(arguments), self.results, **options)
 
     def is_clean(self):
         return not any((self.far / "tmp").iterdir())

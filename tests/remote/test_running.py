@@ -1,4 +1,5 @@
 import contextlib
+import functools
 import json
 import os
 import random
@@ -14,6 +15,7 @@ import pytest
 
 from testbed.errors import RunError
 from testbed.remote import running as remote
+from testbed.results.folder import claim_folder
 from testbed.scenario.loading import load
 from tests.conftest import ROOT
 from tests.remote.conftest import wait_until, write_program
@@ -132,13 +134,14 @@ def test_earlier_results_stay_until_all_the_new_ones_are_here(lab):
     earlier = {"summary.json": '{"format": 1}', "report.html": "old"}
     for name, text in earlier.items():
         (lab.results / name).write_text(text)
-    assert lab.run("--refuse", overwrite=True) == 2
+    overwrite = functools.partial(claim_folder, lab.results, overwrite=True)
+    assert lab.run("--refuse", make_room=overwrite) == 2
     write_program(lab.far / "bin" / "tar", '/bin/tar "$@" | head -c 300')
     with pytest.raises(RunError, match="cannot store all the results"):
-        lab.run(overwrite=True)
+        lab.run(make_room=overwrite)
     assert {path.name: path.read_text() for path in lab.results.iterdir()} == earlier
     (lab.far / "bin" / "tar").unlink()
-    assert lab.run(overwrite=True) == 0
+    assert lab.run(make_room=overwrite) == 0
     assert "arguments" in summary(lab) and not (lab.results / "report.html").exists()
 
 

@@ -99,6 +99,8 @@ def _become(main: Callable[[], int], connection: int, log: int) -> NoReturn:
         os.dup2(connection, 1)
         os.closerange(3, resource.getrlimit(resource.RLIMIT_NOFILE)[0])
         sys.stdout = sys.stderr
+        # systemd and Slurm signal every process of a job, and the caller still wants the counts.
+        signal.signal(signal.SIGTERM, lambda *_: None)
         status = main()
     except BaseException:  # noqa: BLE001 - a child must never return into its parent's code
         traceback.print_exc()
