@@ -62,14 +62,17 @@ def conduct(
     try:
         with uninterrupted():
             chosen = out if isinstance(out, Path) else out()
-            if not _claim(chosen, overwrite, plan, ours):
+            resumed = _claim(chosen, overwrite, plan, ours)
+            if not resumed:
                 save(chosen)
                 if scenario:
                     files.write_whole(chosen / files.SCENARIO, dump(scenario))
             with files.writing(chosen):
                 (chosen / REPORT).unlink(missing_ok=True)
             write_plan(chosen, plan)
-            folder = chosen
+            # A resumed folder keeps its summary until its runs have been read back.
+            folder = None if resumed else chosen
+        folder = chosen
         batch.run(folder / RUNS, lambda index, outcome: kept.update({index: keep(outcome)}))
     except (KeyboardInterrupt, RunError) as error:
         if folder:
