@@ -10,6 +10,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from testbed.batch.trial_process import TrialProcess
 from testbed.batch.trials import Outcome, Trial, software
 from testbed.errors import RunError
+from testbed.results.interruptions import uninterrupted
 
 Finished = Callable[[str, Outcome], None]
 
@@ -71,6 +72,7 @@ def _run_side_by_side(trials: Mapping[str, Trial], jobs: int, finished: Finished
 
 def _start_worker(workers: contextlib.ExitStack) -> TrialProcess:
     try:
-        return workers.enter_context(contextlib.closing(TrialProcess()))
+        with uninterrupted():
+            return workers.enter_context(contextlib.closing(TrialProcess()))
     except OSError as error:
         raise RunError(f"cannot start a worker process: {error}. Try fewer --jobs.") from error

@@ -94,7 +94,8 @@ def test_sigterm_to_a_whole_job_under_sudo_ends_it_as_ctrl_c_does(tmp_path):
         assert {path.stat().st_uid for path in (out, out / "logs", out / "pcap")} == {4321}
         eventually(lambda: len(events_in(out, "decoded")) > 5)
         started = descendants(process.pid)
-        assert sum(Path(f"/proc/{pid}/comm").read_text() == "bash\n" for pid in started) == 4
+        names = [Path(f"/proc/{pid}/comm").read_text() for pid in started if running(pid)]
+        assert names.count("bash\n") == 4
         for pid in (process.pid, *started):
             with suppress(ProcessLookupError):
                 os.kill(pid, signal.SIGTERM)
