@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import sys
 
 from node_agent.schemes.base import Scheme
 
@@ -17,10 +18,15 @@ BUILT_IN = {
 def load_scheme(name: str) -> type[Scheme]:
     """A built-in scheme, or `package.module:Class`. Importing that module runs its code."""
     module, _, attribute = BUILT_IN.get(name, name).partition(":")
+    # Under sudo, Python would leave a __pycache__ of root's beside the user's module.
+    was_off = sys.dont_write_bytecode
+    sys.dont_write_bytecode = was_off or name not in BUILT_IN
     try:
         scheme = getattr(importlib.import_module(module), attribute)
     except Exception as error:
         raise ValueError(f"cannot load {name}: {type(error).__name__}: {error}") from error
+    finally:
+        sys.dont_write_bytecode = was_off
     if not (inspect.isclass(scheme) and issubclass(scheme, Scheme)):
         raise ValueError(f"{name} is not a subclass of node_agent.schemes.base.Scheme")
     if inspect.isabstract(scheme) or not hasattr(scheme, "forwarder"):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from testbed.backends.job import Job
 from testbed.errors import InputError
 from testbed.results.records.run import BackendName, RunBackend
+from testbed.scenario.loading import check_emulable
 from testbed.scenario.model import Scenario
 
 
@@ -57,11 +58,6 @@ def emulation(scenario: Scenario, pcap: Sequence[str] = (), cli: bool = False) -
     from testbed.backends.mininet.emulate import emulate
 
     return Backend("mininet", functools.partial(emulate, pcap=links, cli=cli))
-
-
-def check_emulable(scenario: Scenario) -> None:
-    if scenario.beyond_emulation:
-        raise InputError("\n".join(scenario.beyond_emulation))
 
 
 def captured_links(scenario: Scenario, pcap: Sequence[str]) -> list[int]:

@@ -22,6 +22,7 @@ from testbed.results.allocation import allocation_summary
 from testbed.results.records.events import Generations, ScoredRecord, select
 from testbed.results.records.run import AllocationSummary, BackendName, RunSummary
 from testbed.runner import LIBRARIES, Options, perform
+from testbed.scenario.loading import check_emulable
 from testbed.scenario.model import Scenario, VideoWorkload
 from testbed.scenario.saving import dump
 from testbed.video.clips import Clip, find_clip
@@ -76,6 +77,8 @@ class Outcome:
 def check(scenario: Scenario, method: Method) -> None:
     """Raise InputError if the trial could not start. This also fills the cache of encodings."""
     check_scheme(scenario)
+    if method.backend == "mininet":
+        check_emulable(scenario)
     if method.centralized:
         require_published(scenario, "--centralized")
     if method.backend != "allocate":

@@ -31,7 +31,7 @@ def check(
     Example:
       nc-testbed check toy --set side=1214kbps --draw toy.png
     """
-    from testbed.scenario.loading import load
+    from testbed.scenario.loading import check_emulable, load
     from testbed.video.sources import prepare_clips
 
     try:
@@ -41,6 +41,7 @@ def check(
             from testbed.topology.drawing import draw
 
             write_chosen(picture, draw(loaded, picture))
+        check_emulable(loaded)
         prepare_clips(loaded, None if as_json else _tell)
     except InputError as error:
         if as_json:

@@ -10,6 +10,7 @@ from testbed import __version__
 from testbed.cli import (
     allocate,
     check,
+    compare,
     doctor,
     inspect,
     report,
@@ -28,6 +29,7 @@ EXAMPLES = """\b
 Examples:
   sudo nc-testbed run toy.yaml
   nc-testbed simulate toy --set scheme=intra --set side=1214kbps
+  nc-testbed compare link-failure --schemes inter,arq
   nc-testbed allocate toy-delay --centralized
   nc-testbed sweep toy-delay --vary side=30pps,60pps --repeats 5
 """
@@ -46,6 +48,7 @@ for command in (
     stream.run,
     stream.simulate,
     allocate.allocate,
+    compare.compare,
     validate.validate,
     sweep.sweep,
     reproduce.reproduce,

@@ -1,8 +1,6 @@
 """`run` and `simulate`: the commands that send data."""
 
 import contextlib
-import os
-import signal
 import sys
 import threading
 from pathlib import Path
@@ -12,6 +10,7 @@ import typer
 
 from testbed.cli import common
 from testbed.errors import InputError, RunError
+from testbed.results.interruptions import interrupt_at_end_of_input
 
 if TYPE_CHECKING:
     from testbed.backends.choice import Backend
@@ -73,7 +72,7 @@ def run(
     from testbed.runner import Options
 
     if until_stdin_closes:
-        threading.Thread(target=_interrupt_at_end_of_input, daemon=True).start()
+        threading.Thread(target=interrupt_at_end_of_input, daemon=True).start()
     loaded = common.load_scenario(scenario, with_vmaf(overrides, vmaf))
     options = Options(seed, centralized, time_limit, save_video or (), report)
     if on is None:
@@ -85,9 +84,7 @@ def run(
         raise InputError("--cli needs the network on this machine: drop --on, or log in there")
     else:
         captured_links(loaded, pcap or ())
-        _stream_remotely(
-            on, loaded, options, pcap or [], _claim(loaded, out, overwrite), as_json, verbose
-        )
+        _stream_remotely(on, loaded, options, pcap or [], out, overwrite, as_json, verbose)
 
 
 def simulate(
@@ -172,32 +169,32 @@ def _stream_remotely(
     scenario: "Scenario",
     options: "Options",
     pcap: list[str],
-    folder: Path,
+    out: Path | None,
+    overwrite: bool,
     as_json: bool,
     verbose: bool,
 ) -> None:
     from testbed.remote.running import run_remote
-    from testbed.results.folder import hand_over, read_summary
+    from testbed.results.folder import claim_folder, earlier_results, fresh_folder, read_summary
 
     arguments = [f"--seed={options.seed}", f"--time-limit={options.time_limit}"]
     arguments += ["--centralized"] * options.centralized + ["--no-report"] * (not options.report)
     arguments += ["--verbose"] * verbose
     arguments += [f"--save-video={name}" for name in options.save_video]
     arguments += [f"--pcap={name}" for name in pcap]
+    folder, arrived = out or fresh_folder(scenario.name), []
+    earlier_results(folder, overwrite)  # refuses now what would be refused after the run
+
+    def make_room() -> None:
+        arrived.append(claim_folder(folder, overwrite))
+
     try:
-        status = run_remote(host, scenario, arguments, folder)
+        status = run_remote(host, scenario, arguments, folder, make_room)
     finally:
-        hand_over(folder)
         with contextlib.suppress(OSError):
             folder.rmdir()  # only if nothing came back
-    if (folder / "summary.json").exists() and "kind" not in (summary := read_summary(folder)):
+    has_summary = arrived and (folder / "summary.json").exists()
+    if has_summary and "kind" not in (summary := read_summary(folder)):
         common.show(summary, as_json)
         print(f"Results are in {folder}", file=sys.stderr)
     raise typer.Exit(status)
-
-
-def _interrupt_at_end_of_input() -> None:
-    with contextlib.suppress(OSError):
-        while os.read(0, 4096):
-            pass
-    os.kill(os.getpid(), signal.SIGINT)

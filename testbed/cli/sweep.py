@@ -2,7 +2,6 @@
 
 import contextlib
 import shlex
-import signal
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -94,8 +93,6 @@ def result_folder(out: Path | None, name: str) -> Iterator[Callable[[], Path]]:
         chosen.append(out or fresh_folder(name))
         return chosen[0]
 
-    # A batch system ends a job with SIGTERM.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield choose
     except (RunError, KeyboardInterrupt):

@@ -14,7 +14,7 @@ REPORT = "report.html"
 
 
 def write_report(folder: Path) -> Path:
-    """Write the report of a run, sweep, validation or reproduction, and return its path."""
+    """Write the report of a run or of any kind of experiment, and return its path."""
     summary = read_summary(folder)
     from testbed.report import figures
     from testbed.report.page import render
@@ -27,7 +27,7 @@ def write_report(folder: Path) -> Path:
 
 
 def _page(folder: Path, summary: StoredSummary) -> "Page":
-    from testbed.report import reproduction, run, sweep, validation
+    from testbed.report import comparison, reproduction, run, sweep, validation
 
     if "kind" not in summary:
         return run.run_page(folder)
@@ -35,4 +35,6 @@ def _page(folder: Path, summary: StoredSummary) -> "Page":
         return sweep.sweep_page(folder, summary)
     if summary["kind"] == "validation":
         return validation.validation_page(folder, summary)
+    if summary["kind"] == "comparison":
+        return comparison.comparison_page(folder, summary)
     return reproduction.reproduction_page(folder, summary)

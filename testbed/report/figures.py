@@ -6,7 +6,6 @@ each figure once more, and a report is made after every run.
 
 import contextlib
 import io
-import os
 import re
 import unicodedata
 import warnings
@@ -23,6 +22,8 @@ from matplotlib.font_manager import fontManager
 
 from testbed.report.page import Picture
 from testbed.results.folder import writing
+from testbed.results.ownership import make_folder
+from testbed.results.replacing import replace_whole
 
 FOLDER = "figures"
 WIDTH = 9.0
@@ -150,15 +151,9 @@ def canvas(figure: Figure) -> Axes:
 
 def replace_file(path: Path, content: bytes) -> None:
     """Replace the file in one step, so that a failure leaves the old file whole."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
     with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with draft.open("xb") as file:
-                file.write(content)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        make_folder(path.parent)
+        replace_whole(path, content)
 
 
 def save(figure: Figure, folder: Path, name: str, caption: str) -> Picture:
@@ -172,7 +167,9 @@ def save(figure: Figure, folder: Path, name: str, caption: str) -> Picture:
             svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
         )
     markup = re.sub(r'<g id="[^"]*"', "<g", svg.getvalue().partition("<svg")[2])
-    pixels = figure.get_figwidth() * _PIXELS_AN_INCH
+    pixels, height = (round(inches * _PIXELS_AN_INCH) for inches in figure.get_size_inches())
+    if figure.get_figwidth() > 1.2 * WIDTH or figure.get_figheight() > 1.5 * WIDTH:
+        return Picture(f"<svg{markup}", f"{FOLDER}/{name}.pdf", caption, pixels, height)
     # Shrunk further, the text could not be read: the reader scrolls instead.
-    sizing = f"width: 100%; max-width: {pixels:.0f}px; min-width: {0.62 * pixels:.0f}px"
+    sizing = f"width: 100%; max-width: {pixels}px; min-width: {0.62 * pixels:.0f}px"
     return Picture(f'<svg style="{sizing}"{markup}', f"{FOLDER}/{name}.pdf", caption)

@@ -37,12 +37,17 @@ class Table:
 
 @dataclass(frozen=True)
 class Picture:
-    """`svg` is trusted markup, and `pdf` the path of the same figure within the folder."""
+    """`svg` is trusted markup, and `pdf` the path of the same figure within the folder.
+
+    One that is larger than the page has its own `width` and `height` in pixels, and can be zoomed.
+    """
 
     kind: ClassVar[str] = "picture"
     svg: str
     pdf: str
     caption: str
+    width: int = 0
+    height: int = 0
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Joins a link's own settings, the defaults and its trace into the channels of both directions."""
 
 import math
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,9 @@ def locate(written: str, place: Place, folder: Path) -> Path:
     folders = [Path.cwd(), folder] if is_override(place) else [folder]
     spellings = [written, written.replace("\\", "/")]
     if written.startswith("~/"):
-        spellings = [str(Path.home() / written[2:])]
+        spellings = [os.path.expanduser(written)]  # noqa: PTH111 - Path's raises with no home
+    # The locale may lack a letter of a name that is stored in UTF-8.
+    spellings += [os.fsdecode(each.encode("utf-8", "surrogateescape")) for each in spellings]
     candidates = [(base / spelling).absolute() for base in folders for spelling in spellings]
     return next((path.resolve() for path in candidates if is_file(path)), candidates[0])
 

@@ -51,6 +51,11 @@ def vary(scenario: Scenario | str | Path, overrides: Sequence[str]) -> Scenario:
     return parse(dump(scenario), overrides)
 
 
+def check_emulable(scenario: Scenario) -> None:
+    if scenario.beyond_emulation:
+        raise InputError("\n".join(scenario.beyond_emulation))
+
+
 def shipped() -> dict[str, Path]:
     """The scenarios that come with the toolkit, by name."""
     installed = _PACKAGE / "topologies"

@@ -49,6 +49,13 @@ _Dumper.add_representer(
 _Dumper.add_representer(
     _Lines, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", str(text), "|")
 )
+# A path may hold bytes that the locale could not decode, and YAML has no way to write those.
+_Dumper.add_representer(
+    str,
+    lambda dumper, text: dumper.represent_str(
+        text.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+    ),
+)
 
 
 def to_yaml(document: dict[str, Any], comments: Iterable[str] = ()) -> str:

@@ -99,8 +99,9 @@ def _timed_frames(
     for frame, following in itertools.pairwise(frames):
         assert frame is not None
         step = 0.0
-        if not stated and following is not None and None not in (frame.time, following.time):
-            step = following.time - frame.time
+        next_time = None if following is None else following.time
+        if not stated and frame.time is not None and next_time is not None:
+            step = next_time - frame.time
         end += step if 0 < step <= _LONGEST_PAUSE else period
         yield frame, end
 

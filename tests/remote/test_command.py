@@ -8,6 +8,7 @@ import pytest
 
 from tests.conftest import ROOT
 from tests.remote.conftest import write_program
+from tests.surroundings.support import contents
 from tests.video.helpers import frames_of, write_y4m
 
 
@@ -26,3 +27,11 @@ def test_an_emulation_with_a_clip_of_ones_own_runs_on_the_far_side(lab, cli, tmp
     [video] = (tmp_path / "here").rglob("*.mp4")
     assert len(frames_of(video)) == 60
     assert lab.is_clean()
+
+
+def test_a_run_that_brings_nothing_back_keeps_earlier_results_and_does_not_show_them(lab, cli):
+    cli("simulate", "toy-delay", "--set=workload.count=1", "--no-report", f"--out={lab.results}")
+    before = contents(lab.results)
+    write_program(lab.far / "bin" / "nc-testbed", "exit 2")
+    done = cli("run", "toy-delay", "--on=lab", f"--out={lab.results}", "--overwrite", status=2)
+    assert (done.stdout, contents(lab.results)) == ("", before)

@@ -14,7 +14,7 @@ from tests.video.helpers import write_y4m
 SCENARIO = """
 name: Łódź
 workload: {kind: video, duration: 1 s}
-sources: {Źródło: {block: 10, rate: 200 pps, video: clip.y4m}}
+sources: {Źródło: {block: 10, rate: 200 pps, video: Łódź.y4m}}
 nodes: {Łódź: {wants: Źródło, group: 東京}}
 links: [{from: Źródło, to: Łódź, rate: 200 pps}]
 """
@@ -48,7 +48,7 @@ QUICK = {("simulate", "ASCII"), ("check", "no account, home or PATH")}
 def folder(tmp_path, monkeypatch):
     (tmp_path / "s.yaml").write_text(SCENARIO, "utf-8")
     (tmp_path / "edges.csv").write_text("from,to\nŁódź,b\nb,c\n", "utf-8")
-    write_y4m(tmp_path / "clip.y4m", 30)
+    write_y4m(tmp_path / "Łódź.y4m", 30)
     shutil.copy(min((ROOT / "tests/promises").rglob("*.pcap")), tmp_path / "link.pcap")
     return tmp_path
 
@@ -108,3 +108,9 @@ def test_a_working_folder_that_is_read_only_or_gone_is_named(folder):
     assert done.returncode == 2 and "Permission denied. Give --out" in done.stderr
     done = shell("mkdir a; cd a; rmdir ../a; nc-testbed topo cluster", folder)
     assert done.returncode == 1 and "the working folder has been removed" in done.stderr
+
+
+def test_a_clip_in_a_home_that_does_not_exist_is_named(folder):
+    command = "nc-testbed check toy --set sources.s1.video=~/a.y4m"
+    done = shell(SURROUNDINGS["no account, home or PATH"].replace("COMMAND", command), folder)
+    assert done.returncode == 2 and "there is no clip '~/a.y4m'" in done.stderr

@@ -125,3 +125,11 @@ def test_a_new_file_is_the_callers_and_one_that_is_replaced_keeps_its_owner(sudo
         write_chosen(tmp_path / name, b"text")
     assert owners(tmp_path) == {"old": 77, "new": CALLER}
     assert (tmp_path / "old").stat().st_mode & 0o777 == 0o640
+
+
+def test_a_scheme_of_ones_own_leaves_no_bytecode_for_root_to_own(tmp_path, monkeypatch):
+    (tmp_path / "plainly_mine.py").write_text("from node_agent.schemes.published import Intra")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr("sys.dont_write_bytecode", False)
+    api.allocate(api.load("butterfly", {"scheme": "plainly_mine:Intra"}))
+    assert list(contents(tmp_path)) == ["plainly_mine.py"]

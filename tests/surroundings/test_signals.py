@@ -167,12 +167,12 @@ def test_a_simulation_under_nohup_outlives_a_hang_up_and_ends_at_sigterm(tmp_pat
         pytest.param("reproduce toy-video", marks=pytest.mark.slow),
     ],
 )
-def test_a_hang_up_ends_an_experiment_and_its_workers(tmp_path, command):
+def test_sigterm_ends_an_experiment_and_its_workers(tmp_path, command):
     write(tmp_path, chain(10**5))
     with started(tmp_path, *command.split(), "--jobs=1") as process:
         eventually(lambda: (tmp_path / "out/runs").exists() and descendants(process.pid), 300)
-        process.send_signal(signal.SIGHUP)
-        end(process, tmp_path, "SIGHUP")
+        process.terminate()
+        end(process, tmp_path, "SIGTERM")
 
 
 def test_the_far_end_of_a_remote_run_is_told_the_cause():

@@ -86,6 +86,8 @@ class _Experiment(TypedDict):
     format: int
     name: str
     complete: bool
+    error: NotRequired[str]
+    """It says why the experiment stopped before all its runs were made."""
     environment: Environment
 
 
