@@ -103,6 +103,39 @@ class TrafficCounted(Event):
     innovative: int
 
 
+@dataclass(frozen=True)
+class DatagramsMade(Event):
+    """A live source's datagrams in up to a second from `time`, numbered from `first`.
+
+    `counts` has how many it `sent`, the last of them so many `milliseconds` on, and how many it
+    refused as `too_large` or as coming `too_fast`.
+    """
+
+    name = "made"
+    first: int
+    counts: dict[str, int] = field(
+        default_factory=lambda: dict.fromkeys(("sent", "milliseconds", "too_large", "too_fast"), 0)
+    )
+
+
+@dataclass(frozen=True)
+class DatagramsCame(Event):
+    """What a viewer `got` on time in up to a second from `time`, as first numbers with counts.
+
+    `size` is their bytes, and `total` and `worst` are of their latencies. `latencies` is a
+    histogram of all since the last entry that had one.
+    """
+
+    name = "came"
+    session: int
+    got: list[list[int]]
+    size: int
+    corrupt: int
+    total: float
+    worst: float
+    latencies: dict[str, int]
+
+
 @dataclass
 class PortCounts:
     """Frames handed to, and taken from, one link. Bytes count whole Ethernet frames."""

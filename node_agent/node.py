@@ -13,9 +13,10 @@ from node_agent.allocation.problem import Allocation
 from node_agent.coding.buffer import Layout
 from node_agent.content import Content, seeded_content
 from node_agent.events import ChangeNoticed, Counted, Event, PortCounts, RatesApplied
+from node_agent.live_carriage import LiveCarriage
 from node_agent.packet_maker import PacketMaker
 from node_agent.plan import NodePlan, Port
-from node_agent.protocol.checks import check_control, check_data
+from node_agent.protocol.checks import check_control, check_data, check_stream_data
 from node_agent.protocol.frames import Control, Data, Feedback, FrameError, Request, parse
 from node_agent.protocol.link.ends import ChildEnd, LinkEnd, ParentEnd
 from node_agent.protocol.link.journal import Journal
@@ -23,7 +24,9 @@ from node_agent.protocol.negotiation import Negotiation
 from node_agent.protocol.playback import Playback
 from node_agent.protocol.sizes import data_frame_size
 from node_agent.schemes import load_scheme
+from node_agent.schemes.stream import StreamForwarder
 from node_agent.sender import Sender
+from node_agent.stream_sender import StreamSender
 from node_agent.traffic_log import TrafficLog
 
 Outgoing = list[tuple[int, bytes, bool]]
@@ -38,18 +41,24 @@ class Node:
         self._events: list[Event] = []
         self._random = Random(f"{plan.seed}/{plan.name}")
         blocks = [session.block_size for session in plan.sessions]
-        self._layout = Layout(blocks, plan.payload, field=plan.field or 2)
+        self._layout = Layout(blocks, plan.payload, field=plan.field or 2, ragged=bool(plan.live))
         self._frame_size = data_frame_size(blocks, plan.payload, plan.field)
         scheme = load_scheme(plan.scheme)(plan)
         self._negotiation = Negotiation(plan, scheme, self._events, now)
+        self._live = LiveCarriage(plan, self._events, content) if plan.live else None
+        forwarder = (self._live and scheme.live_forwarder) or scheme.forwarder
         self._playback = Playback(
             plan,
             self._layout,
-            self._events,
-            scheme.forwarder.timed_from_request,
-            content or seeded_content(plan),
+            self._live.generation_events if self._live else self._events,
+            forwarder.timed_from_request,
+            self._live.generation_content if self._live else content or seeded_content(plan),
         )
-        self._forwarder = scheme.forwarder(plan, self._negotiation, self._playback, self._random)
+        self._forwarder = forwarder(plan, self._negotiation, self._playback, self._random)
+        self._stream = self._forwarder if isinstance(self._forwarder, StreamForwarder) else None
+        if self._live and plan.live:
+            self._frame_size = plan.live.frame_size
+            self._live.carry_by(self._stream)
         phase = self._random.random()
         self._inputs: dict[int, ChildEnd] = {}
         self._outputs: dict[int, ParentEnd] = {}
@@ -71,7 +80,9 @@ class Node:
         self._traffic = TrafficLog(self._counts_by_name, self._events)
         maker = PacketMaker(plan, self._layout, self._playback, self._random)
         self._senders = {
-            index: Sender(index, end, self._forwarder, maker, self._layout, self._counts[index])
+            index: (StreamSender if self._stream else Sender)(
+                index, end, self._forwarder, maker, self._layout, self._counts[index]
+            )
             for index, end in self._outputs.items()
         }
         self._control_timers = [now for _ in plan.ports]
@@ -86,7 +97,10 @@ class Node:
         try:
             parsed = parse(frame)
             if isinstance(parsed, Data):
-                check_data(parsed, self._plan, self._layout, port, now)
+                if self._stream:
+                    check_stream_data(parsed, self._plan, port, now)
+                else:
+                    check_data(parsed, self._plan, self._layout, port, now)
                 self._receive_data(port, parsed, arrived, now)
             else:
                 check_control(parsed, self._plan, port, now)
@@ -121,7 +135,7 @@ class Node:
         for end in self._outputs.values():
             if end.pacer.due < timer:
                 timer = end.pacer.due
-        return timer
+        return min(timer, self._live.next_timer) if self._live else timer
 
     def take_events(self) -> list[Event]:
         events = self._events[:]
@@ -136,8 +150,21 @@ class Node:
         self._negotiation.finish_task(result, self._tick(now))
         self._changed = True
 
+    def take_datagram(self, data: bytes, now: float) -> None:
+        """Take a datagram from the program that feeds this live source."""
+        if self._live:
+            self._live.take_input(data, self._tick(now))
+            self._changed = True
+
+    def datagrams_to_hand_on(self) -> list[bytes]:
+        """What a viewer with an output has for it, in order."""
+        return self._live.audience.take_output() if self._live else []
+
     def start_workload(self, at: float) -> None:
-        self._playback.start(at)
+        if not self._stream:
+            self._playback.start(at)
+        if self._live:
+            self._live.start(at, self._now)
         self._traffic.start(at)
 
     def set_carrier(self, port: int, up: bool, now: float) -> None:
@@ -147,6 +174,8 @@ class Node:
 
     def set_wants(self, session: int | None, now: float) -> None:
         self._negotiation.wants = session
+        if self._live:
+            self._live.audience.watch(session)
         self._renegotiate(self._tick(now))
 
     def prescribe(self, ports: Sequence[Port], now: float) -> None:
@@ -166,6 +195,8 @@ class Node:
 
     def report(self, now: float) -> None:
         self._traffic.close_span(now := self._tick(now))
+        if self._live:
+            self._live.report()
         self._events.append(Counted(now, self._counts_by_name))
 
     def _tick(self, now: float) -> float:
@@ -174,6 +205,9 @@ class Node:
             self._now = now
         if self._now >= self._traffic.due:
             self._traffic.close_span(self._now)
+        if self._live and self._now >= self._live.next_timer:
+            self._live.advance(self._now)
+            self._changed = True
         if self._now >= self._playback.next_timer:
             self._playback.advance(self._now)
             self._changed = True
@@ -189,7 +223,13 @@ class Node:
         end.receive_data(data, arrived, now)
         self._control_timers[port] = min(self._control_timers[port], end.channel.next_timer())
         self._follow_input(port, now)
+        if self._stream:
+            counts.innovative += self._stream.take_frame(port, data, now)
+            self._changed = True
+            return
         innovative = self._playback.add(data.generation, data.packet, now)
+        if self._live:
+            self._live.unpack_decoded(now)
         counts.innovative += innovative
         if self._forwarder.arrived(port, data, innovative, now):
             self._changed = True
@@ -259,6 +299,8 @@ class Node:
         if (negotiation.wants, negotiation.prediction, restless) != self._expected:
             self._expected = (negotiation.wants, negotiation.prediction, restless)
             self._playback.expect(negotiation.wants, negotiation.prediction, now)
+        if self._live:
+            self._live.unpack_decoded(now)
         self._playback.follow(negotiation.live_delay() if restless else None)
         for port, message in negotiation.take_messages().items():
             self._ends[port].channel.publish(message, now)

@@ -13,15 +13,20 @@ from node_agent.schemes.base import Choice, Ready
 
 
 class Made(NamedTuple):
+    """The fields of a data frame that do not depend on when it is sent."""
+
     generation: int
     packet_type: PacketType
     packet: bytes
+    coefficients: int
+    field: int
 
 
 class PacketMaker:
     def __init__(self, plan: NodePlan, layout: Layout, playback: Playback, random: Random) -> None:
         self._layout, self._playback, self._random = layout, playback, random
         self._scheme, self._uncoded = plan.scheme, plan.field == UNCODED
+        self._form = layout.coefficients, plan.field
         self._plain_first = plan.systematic and plan.source_of is not None
         self._sent_plain: dict[int, tuple[Counter[int], dict[int, set[int]]]] = {}
         """By generation: on how many links each source packet has gone plain, and on which."""
@@ -30,13 +35,15 @@ class PacketMaker:
         if choice is None or (buffer := self._playback.buffer(choice[0])) is None:
             return None
         if isinstance(choice, Ready):
-            return Made(choice.generation, self._checked_type(choice.packet), choice.packet)
+            return Made(
+                choice.generation, self._checked_type(choice.packet), choice.packet, *self._form
+            )
         generation, packet_type = choice
         if self._uncoded:
             raise ValueError(f"{self._scheme} asks for a coded packet, but coding.field is none")
         packet = self._plain(generation, packet_type, buffer, port) if self._plain_first else None
         packet = packet or buffer.recode(packet_type, self._random)
-        return Made(generation, packet_type, packet) if packet else None
+        return Made(generation, packet_type, packet, *self._form) if packet else None
 
     def _plain(
         self, generation: int, packet_type: PacketType, buffer: GenerationBuffer, port: int

@@ -43,9 +43,13 @@ class Port:
 
 @dataclass(frozen=True)
 class Timetable:
-    """When generations open and fall due, in seconds from the start of the workload."""
+    """When generations open and fall due, in seconds from the start of the workload.
 
-    kind: Literal["video", "blocks"]
+    A live generation holds what was made in one period. So it opens when that has ended, which is
+    a `run_ahead` of -1, and falls due with its last datagram.
+    """
+
+    kind: Literal["video", "blocks", "live"]
     generations: int
     period: float
     first_deadline: float
@@ -67,6 +71,25 @@ class Timetable:
 
 
 @dataclass(frozen=True)
+class LivePlan:
+    """A datagram has at most `largest` bytes, and is due `latency` after it is made.
+
+    `traffic` has each session's expected datagrams a second. A source makes them `evenly`, from the
+    `clip` in its content, or takes them from its `input`.
+    """
+
+    duration: float
+    latency: float
+    largest: int
+    frame_size: int
+    traffic: tuple[float, ...]
+    makes: Literal["evenly", "clip", "input"] | None = None
+    fps: float = 30.0
+    gop: int = 30
+    has_output: bool = False
+
+
+@dataclass(frozen=True)
 class NodePlan:
     """`source_of` and `wants` are indexes into `sessions`. A frame's port indexes `ports`."""
 
@@ -85,6 +108,7 @@ class NodePlan:
     """The size of the field that coefficients are drawn from, or 0 where nothing is coded."""
     systematic: bool = False
     """Whether a source sends each packet plain before any combination of them."""
+    live: LivePlan | None = None
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))
@@ -95,4 +119,6 @@ class NodePlan:
         fields["ports"] = tuple(map(Port.from_fields, fields["ports"]))
         fields["sessions"] = tuple(Session(**session) for session in fields["sessions"])
         fields["timetable"] = Timetable(**fields["timetable"])
+        if live := fields["live"]:
+            fields["live"] = LivePlan(**live | {"traffic": tuple(live["traffic"])})
         return cls(**fields)

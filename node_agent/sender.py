@@ -25,7 +25,7 @@ class Sender:
         self._pacer, self._prober = end.pacer, end.prober
         self._neighbour, self._playback = forwarder.negotiation.neighbours[port], forwarder.playback
         self._layout, self._random, self._counts = layout, forwarder.random, counts
-        self._maker, self._field = maker, forwarder.plan.field
+        self._maker = maker
         self._rate = 0.0
         self._last: Made | None = None
         self._rested_at = math.inf
@@ -37,16 +37,11 @@ class Sender:
 
     def pace(self, now: float) -> None:
         """Ask the scheme for its rate again."""
-        forwarder, port, phase = self._forwarder, self._port, 0.0
+        forwarder, port = self._forwarder, self._port
         rate = 0.0
         if self._neighbour.up:
             rate = forwarder.top_rate(port) if self._link.forward.restless else forwarder.rate(port)
-        if rate and self._pacer.idle:
-            # A source needs a whole slot to make a packet. Other slots fall where they may.
-            if forwarder.plan.source_of is not None:
-                phase = 1.0
-            elif not forwarder.prompt:
-                phase = self._random.random()
+        phase = self._first_slot() if rate and self._pacer.idle else 0.0
         self._rate = rate
         self._pacer.set_rate(rate, now, phase)
 
@@ -73,11 +68,19 @@ class Sender:
         self._counts.data_sent += len(frames)
         return frames
 
+    def _first_slot(self) -> float:
+        """How far into its first slot a link that was idle sends. A source needs all of it to make
+        a packet. Other slots fall where they may.
+        """
+        if self._forwarder.plan.source_of is not None:
+            return 1.0
+        return 0.0 if self._forwarder.prompt else self._random.random()
+
     def _make(self, now: float) -> Made | None:
         return self._maker.make(self._forwarder.choose(self._port, now), self._port)
 
     def _fits(self, made: Made, now: float) -> bool:
-        (generation, packet_type, _), layout = made, self._layout
+        (generation, packet_type, *_), layout = made, self._layout
         buffer = self._playback.buffer(generation)
         assert buffer
         sessions = sessions_in(packet_type)
@@ -97,8 +100,8 @@ class Sender:
         return frames
 
     def _frame(self, made: Made, probing: bool, now: float) -> bytes:
-        generation, packet_type, packet = self._last = made
+        generation, packet_type, packet, count, field = self._last = made
         self._pacer.take_slot(now)
         self._prober.note_frame(generation, now)
         header = (packet_type, probing, self._link.sequence % SEQUENCES, generation, stamp_of(now))
-        return pack_data(Data(*header, self._layout.coefficients, packet, self._field))
+        return pack_data(Data(*header, count, packet, field))

@@ -21,11 +21,15 @@ class Session:
 
 @dataclass(frozen=True)
 class Parent:
-    """An input link: `goodput` is b(1-π), `has` is the parent's inflow R_k, and `loss` is π."""
+    """An input link: `goodput` is b(1-π), `has` is the parent's inflow R_k, and `loss` is π.
+
+    `delay` is half of its round trip at the start, in seconds.
+    """
 
     goodput: float
     has: Rates
     loss: float = 0.0
+    delay: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,10 @@ class Layout:
         payload: int,
         kernel: type[Matrix] | None = None,
         field: int = 256,
+        ragged: bool = False,
     ) -> None:
+        """A `ragged` generation has only as many of its block's packets as its content needs."""
+        self.ragged = ragged
         self.block_sizes = tuple(block_sizes)
         self.payload = payload
         self.kernel = kernel or best_kernel()
@@ -107,6 +110,9 @@ class GenerationBuffer:
         """The coefficients of the stored packets, in the order in which they came."""
         self._echelon = Echelon(layout.coefficients, layout.kernel)
         self._pools: dict[PacketType, _Pool] = {}
+        self._stops: dict[int, int] = {}
+        """Where each session's packets end in a ragged generation, once it has been decoded."""
+        self._used = 0
 
     def load(self, session: int, content: bytes) -> None:
         """Put in a source's own generation."""
@@ -115,7 +121,7 @@ class GenerationBuffer:
         if len(content) > content_capacity(stop - start, layout.payload):
             raise ValueError(f"{len(content)} bytes do not fit a block of {stop - start} packets")
         block = len(content).to_bytes(LENGTH_PREFIX, "big") + content
-        for index in range(stop - start):
+        for index in range(-(-len(block) // layout.payload) if layout.ragged else stop - start):
             unit = (1 << 8 * (start + index)).to_bytes(layout.coefficients, "little")
             piece = block[index * layout.payload : (index + 1) * layout.payload]
             self.add(unit + piece.ljust(layout.payload, b"\0"))
@@ -130,6 +136,8 @@ class GenerationBuffer:
             return False
         self._stored.put(rank, packet)
         vectors.append(vector)
+        if layout.ragged:
+            self._used |= int.from_bytes(vector, "little")
         return True
 
     def rank(self, packet_type: PacketType) -> int:
@@ -158,15 +166,16 @@ class GenerationBuffer:
 
     def decodes(self, session: int) -> bool:
         start, stop = self._layout.spans[session]
+        if self._layout.ragged:
+            return session in self._stops or self._finds_the_end(session, start, stop)
         return len(self.vectors) >= stop - start and self._echelon.solves(start, stop)
 
     def decode(self, session: int) -> bytes:
         """The content of a session that `decodes`."""
         if not self.decodes(session):
             raise ValueError(f"session {session} cannot be decoded yet")
-        rank, size = len(self.vectors), self._layout.coefficients
-        recipes = self._echelon.unit_recipes(*self._layout.spans[session])
-        block = self._stored.combine_many(recipes, rank, skip=size)
+        start, stop = self._layout.spans[session]
+        block = self._solved(start, self._stops.get(session, stop))
         length = int.from_bytes(block[:LENGTH_PREFIX], "big")
         return block[LENGTH_PREFIX : LENGTH_PREFIX + length]
 
@@ -178,6 +187,21 @@ class GenerationBuffer:
         """Whether this type holds news for the witness's maker. Misses news once in 256 times."""
         rows, rank = self._basis(packet_type)
         return rank > 0 and rows.dot(witness, rank) != bytes(rank)
+
+    def _solved(self, start: int, stop: int) -> bytes:
+        recipes = self._echelon.unit_recipes(start, stop)
+        return self._stored.combine_many(recipes, len(self.vectors), self._layout.coefficients)
+
+    def _finds_the_end(self, session: int, start: int, stop: int) -> bool:
+        """Whether all packets so far are solved, and the first one says that there are no more."""
+        used = self._used >> 8 * start & (1 << 8 * (stop - start)) - 1
+        count = -(-used.bit_length() // 8)
+        if not 0 < count <= len(self.vectors) or not self._echelon.solves(start, start + count):
+            return False
+        length = int.from_bytes(self._solved(start, start + 1)[:LENGTH_PREFIX], "big")
+        if length <= content_capacity(count, self._layout.payload):
+            self._stops[session] = start + count
+        return session in self._stops
 
     def _basis(self, packet_type: PacketType) -> tuple[Matrix, int]:
         if packet_type == self._layout.all_sessions:

@@ -17,7 +17,7 @@ def write_content(path: Path, generations: Sequence[bytes]) -> None:
 def open_content(plan: NodePlan) -> Content | None:
     """The content of a source, or None for any other node."""
     if plan.source_of is None or plan.content_file is None:
-        return seeded_content(plan)
+        return None if plan.live else seeded_content(plan)
     generations = []
     with Path(plan.content_file).open("rb") as file:
         while prefix := file.read(_LENGTH.size):

@@ -5,6 +5,7 @@ import math
 from node_agent.coding.buffer import Layout
 from node_agent.plan import NodePlan
 from node_agent.protocol.frames import TICKS, Control, Data, Feedback, FrameError, Offer
+from node_agent.protocol.sizes import DATA_HEADER, ETHERNET_HEADER, STREAM
 
 CLOCK_SLACK = 2.0
 """Seconds that a stamp may lie ahead. One far ahead would make all later ones look stale."""
@@ -21,6 +22,18 @@ def check_data(data: Data, plan: NodePlan, layout: Layout, port: int, now: float
     timetable, latest = plan.timetable, now + CLOCK_SLACK
     unborn = data.generation >= timetable.generations or timetable.opens(data.generation) > latest
     if unborn or data.stamp > latest * TICKS:
+        raise FrameError("future")
+
+
+def check_stream_data(data: Data, plan: NodePlan, port: int, now: float) -> None:
+    assert plan.live
+    if not plan.ports[port].to_parent:
+        raise FrameError("misdirected")
+    if (excess := ETHERNET_HEADER + DATA_HEADER + len(data.packet) - plan.live.frame_size) < 0:
+        raise FrameError("truncated")
+    if excess or data.field != STREAM or not 0 < data.packet_type < 1 << len(plan.sessions):
+        raise FrameError("malformed")
+    if data.stamp > (now + CLOCK_SLACK) * TICKS:
         raise FrameError("future")
 
 

@@ -12,6 +12,7 @@ from node_agent.protocol.sizes import (
     DATA_HEADER,
     ETHERNET_HEADER,
     ETHERTYPE,
+    STREAM,
     UNCODED,
     coefficient_bytes,
 )
@@ -145,7 +146,7 @@ _RATE = struct.Struct("!Bf")
 _REPORT = struct.Struct("!BHfBeee")
 _ANSWER, _DEAF, _REPORTED, _RESTLESS = 1, 2, 4, 8
 _NO_WISH = 255
-FORMS = {0: 256, 1: 2, 2: 4, 4: 16, 15: UNCODED}
+FORMS = {0: 256, 1: 2, 2: 4, 4: 16, 14: STREAM, 15: UNCODED}
 """The field that the upper half of a data frame's flags stands for."""
 _FORM_OF = {field: form for form, field in FORMS.items()}
 _DATA_KIND = int(Kind.DATA)
@@ -167,7 +168,7 @@ def pack_data(data: Data) -> bytes:
     packet, flags = data.packet, data.probing | _FORM_OF[data.field] << 4
     if data.field == UNCODED:
         packet = packet.index(1).to_bytes(2, "big") + packet[data.coefficients :]
-    elif data.field != 256:
+    elif data.field not in (256, STREAM):
         packet = field_of(data.field).pack(data.vector) + packet[data.coefficients :]
     header = _DATA.pack(VERSION, _DATA_KIND, data.packet_type, flags, *data[2:6])
     return b"".join((_FROM_PARENT, header, packet))
@@ -212,6 +213,8 @@ def _expanded(data: Data) -> Data:
     """Takes a frame as it came, with all its flags in `probing`."""
     if (field := FORMS.get(data.probing >> 4)) is None:
         raise FrameError("malformed")
+    if field == STREAM:
+        return data._replace(probing=bool(data.probing & 15), field=field)
     count, size = data.coefficients, coefficient_bytes(data.coefficients, field)
     if len(data.packet) < size:
         raise FrameError("truncated")

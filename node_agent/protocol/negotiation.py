@@ -196,7 +196,12 @@ class Negotiation:
 
     def _problem(self, offers: list[Offer], requests: list[Request]) -> LocalProblem:
         parents = tuple(
-            Parent(self.neighbours[port].goodput, offer.has, self.neighbours[port].loss)
+            Parent(
+                self.neighbours[port].goodput,
+                offer.has,
+                self.neighbours[port].loss,
+                self._plan.ports[port].round_trip / 2,
+            )
             for port, offer in zip(self._parents, offers, strict=True)
         )
         children = tuple(

@@ -16,6 +16,8 @@ UNFINISHED_FACTOR = 1.2
 MARGIN_TO_BEGIN, MARGIN_TO_FINISH = 1.4, 0.7
 """While rates are restless, the time left has to be this many times what a generation needs at the
 present rate. Giving up wastes what has come, so the margin shrinks as the generation fills."""
+LIVE_SKIPS = 2
+"""A viewer of a live stream tries again after skipping more generations than this in a row."""
 
 
 @dataclass
@@ -125,8 +127,8 @@ class Playback:
         All generations together grow at U_s, and each may begin `lead` packets early.
         """
         generation, session = self._open.get(number), self._plan.source_of
-        if generation is None or session is None:
-            return False
+        if generation is None or session is None or self._plan.live:
+            return False  # a live source has kept to its rate already
         stream = self._plan.sessions[session]
         if generation.held_back is None:
             generation.buffer = GenerationBuffer(self._layout)
@@ -188,12 +190,17 @@ class Playback:
 
     def _should_skip(self, number: int, generation: _Generation, now: float) -> bool:
         # Skipping yields no sample, so a run of skips is cut short to try again.
-        if self._timetable.kind == "blocks" or self._skips_running > self._timetable.run_ahead:
+        timetable, live = self._timetable, self._timetable.kind == "live"
+        if timetable.kind == "blocks" or self._skips_running > (
+            LIVE_SKIPS if live else timetable.run_ahead
+        ):
             return False
+        # Half of a live generation's datagrams are late half a period before its deadline.
+        deadline = self.deadline(number) - live * timetable.period / 2
         if not generation.sampled:
-            return self._estimate * self._share_missing(number) > self.deadline(number) - now
+            return self._estimate * self._share_missing(number) > deadline - now
         began = now if generation.began is None else generation.began
-        return self._estimate > self.deadline(number) - began
+        return self._estimate > deadline - began
 
     def _is_hopeless(self, number: int, delay: float, now: float) -> bool:
         missing = self._share_missing(number)

@@ -11,6 +11,8 @@ LENGTH_PREFIX = 4
 FIELDS = (2, 4, 16, 256)
 UNCODED = 0
 """Stands for the size of the field where there is none, and every packet is a source packet."""
+STREAM = 1
+"""Stands for it in the frames of a scheme that sends live datagrams one by one."""
 
 
 def coefficient_bytes(count: int, field: int) -> int:
@@ -21,6 +23,20 @@ def coefficient_bytes(count: int, field: int) -> int:
 def data_frame_size(block_sizes: Iterable[int], payload: int, field: int = 256) -> int:
     """Bytes in a whole Ethernet frame of data. Every data frame of a run has this size."""
     return ETHERNET_HEADER + DATA_HEADER + coefficient_bytes(sum(block_sizes), field) + payload
+
+
+DATAGRAM_NAME, DATAGRAM_HEADER = 9, 13
+"""A live datagram travels behind its session, number and stamp, and then its length and check."""
+STREAM_HEADER = 4
+"""What a frame of a datagram scheme has in place of coefficients."""
+PROGRAM_HEADERS = 44
+"""IP, UDP and SRT, or about as much for RIST."""
+
+
+def stream_frame_size(payload: int, mixing: bool) -> int:
+    """Bytes in a frame of a scheme that sends datagrams one by one. A mixture names two."""
+    item = DATAGRAM_HEADER + payload + DATAGRAM_NAME * mixing
+    return ETHERNET_HEADER + DATA_HEADER + STREAM_HEADER + item
 
 
 def content_capacity(block_size: int, payload: int) -> int:

@@ -12,6 +12,7 @@ BUILT_IN = {
     "adaptive": "node_agent.schemes.adaptive:Adaptive",
     "arq": "node_agent.schemes.arq:Arq",
     "fec": "node_agent.schemes.fec:Fec",
+    "window": "node_agent.schemes.window:Window",
 }
 
 

@@ -30,7 +30,7 @@ MAX_CUT_LINKS = 8
 RETREATS = ((0.25, 0), (0.01, 0), (0.01, 2))
 """A viewer that would fall behind tries these in turn: the most of its input that an imagined child
 gets, and how many more times its own delay counts."""
-MIXING_GAIN = {"blocks": 0.15, "video": 0.03}
+MIXING_GAIN = {"blocks": 0.15, "video": 0.03, "live": 0.03}
 """What mixing must gain in the model. For one block, serving two sessions in turn beats sharing
 the link by up to a quarter. A stream needs both in every period, so order gains it little."""
 
@@ -84,7 +84,7 @@ class Adaptive(Scheme):
     def _falls_behind(self, problem: LocalProblem, allocation: Allocation) -> bool:
         """Whether the node's own video would come more slowly than it plays."""
         timetable = self.plan.timetable
-        if timetable.kind != "video" or problem.wants is None:
+        if timetable.kind == "blocks" or problem.wants is None:
             return False
         best = decoding_delay(problem.sessions, problem.wants, total(allocation.inflow))
         return best is not None and best[0] > timetable.period

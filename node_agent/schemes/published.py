@@ -71,7 +71,7 @@ class PacedForwarder(Forwarder):
         finished = requested
         # A relay speaks for its children. So does every node in a block, which has no successor
         # to hurry on to.
-        if playback.viewing and self.plan.timetable.kind == "video":
+        if playback.viewing and self.plan.timetable.kind != "blocks":
             while playback.has_finished(finished):
                 finished += 1
         if (requested, finished) == self._told:

@@ -16,10 +16,11 @@ SHORTEST_MEMORY = 8
 def own_generations(playback: Playback, timetable: Timetable, now: float) -> list[int]:
     """A viewer's next block, or its next two generations, so that links stay busy between them.
 
-    The last may not be open yet, so that demand has reached the source when it is.
+    Of a live stream it is all that are open. The last may not be open yet, so that demand has
+    reached the source when it is.
     """
     own: list[int] = []
-    most = 0 if not playback.viewing else 2 if timetable.kind == "video" else 1
+    most = {"blocks": 1, "video": 2}.get(timetable.kind, -1) if playback.viewing else 0
     for generation in range(playback.oldest, min(playback.horizon + 1, timetable.generations)):
         if len(own) == most:
             break

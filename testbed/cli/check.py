@@ -87,7 +87,9 @@ def _describe(scenario: "Scenario") -> str:
     counts = [_count(facts[f"{word}s"], word) for word in ("source", "node", "viewer", "link")]
     counts += [_count(len(scenario.events), "event")] if scenario.events else []
     counts += ["random failures"] if scenario.failures else []
-    if timetable.kind == "video":
+    if live := scenario.live:
+        workload = f"live datagrams, each due after {1000 * live.latency:g} ms,"
+    elif timetable.kind == "video":
         workload = f"{_count(timetable.generations, 'generation')} of video"
     else:
         workload = f"{_count(timetable.generations, 'block')} of at most {timetable.period:g} s"

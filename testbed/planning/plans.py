@@ -1,11 +1,12 @@
 """Works out from a scenario what each node is told."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from node_agent.allocation.problem import Rates
-from node_agent.plan import NodePlan, Port
-from node_agent.protocol.sizes import UNCODED
+from node_agent.plan import LivePlan, NodePlan, Port
+from node_agent.protocol.sizes import DATAGRAM_HEADER, LENGTH_PREFIX, UNCODED
 from node_agent.schemes import load_scheme
 from testbed.errors import InputError
 from testbed.scenario.model import Scenario
@@ -30,7 +31,7 @@ def node_plans(
         host: NodePlan(
             host,
             sessions,
-            scenario.payload,
+            scenario.payload + (DATAGRAM_HEADER + LENGTH_PREFIX if scenario.live else 0),
             ports[host],
             timetable,
             source_of=scenario.session_of(host),
@@ -40,9 +41,30 @@ def node_plans(
             content_file=str(content[host]) if content and host in content else None,
             field=coding.field,
             systematic=coding.systematic,
+            live=_live_plan(scenario, host),
         )
         for host in scenario.hosts
     }
+
+
+def _live_plan(scenario: Scenario, host: str) -> LivePlan | None:
+    if (live := scenario.live) is None:
+        return None
+    plan = LivePlan(
+        live.duration,
+        live.latency,
+        scenario.payload,
+        scenario.frame_size,
+        tuple(map(scenario.expected_traffic, scenario.sources)),
+        fps=live.fps,
+        gop=live.gop,
+        has_output=any(node.output for node in scenario.nodes if node.name == host),
+    )
+    for source in (each for each in scenario.sources if each.name == host):
+        plan = replace(
+            plan, makes="input" if source.input else "clip" if source.video else "evenly"
+        )
+    return plan
 
 
 def check_scheme(scenario: Scenario) -> None:
@@ -51,6 +73,8 @@ def check_scheme(scenario: Scenario) -> None:
         scheme = load_scheme(scenario.scheme)
     except ValueError as error:
         raise InputError(f"scheme: {error}") from error
+    if scenario.live and scheme.live_forwarder:
+        return
     if not scheme.codes and scenario.coding.under(scenario.scheme).field != UNCODED:
         raise InputError(
             f"scheme: {scenario.scheme} does not code. Add coding: {{field: none}} to the scenario."

@@ -17,7 +17,7 @@ from testbed.report.wording import NOTHING, counted
 from testbed.results.figures import estimate_of
 from testbed.results.folder import SCENARIO
 from testbed.results.records.experiments import ComparedScheme, ComparisonSummary, Estimate
-from testbed.results.standings import difference_table, standings_table, what_is_shown
+from testbed.results.standings import all_warnings, difference_table, standings_table, what_is_shown
 
 _MARKERS = "osD^vP*X"
 _DASHES = ("-", "--", "-.", ":")
@@ -43,9 +43,8 @@ def comparison_page(folder: Path, summary: ComparisonSummary) -> Page:
     ]
     failures = [(each["scheme"], failure) for each in schemes for failure in each["failures"]]
     good, emulated = summary["pairs"] * len(schemes), summary["backend"] == "mininet"
-    warnings = [f"With {each['scheme']}: {text}" for each in schemes for text in each["warnings"]]
     notices = fidelity_notices(failures, good, summary["complete"], emulated)
-    notices += wording.warning_notices([*summary["warnings"], *warnings])
+    notices += wording.warning_notices(all_warnings(summary))
     facts = [
         ", ".join(each["scheme"] for each in schemes),
         wording.BACKENDS[summary["backend"]],

@@ -40,9 +40,11 @@ class _Box:
 
 
 def draw_network(scenario: Scenario, summary: RunSummary) -> Figure:
-    labelled = len(scenario.links) <= _MOST_LINKS_LABELLED
+    mapped = has_map(scenario)
+    # Links on a map can be too short for a label.
+    labelled = len(scenario.links) <= _MOST_LINKS_LABELLED and not mapped
     host_width = figures.text_width(map(figures.label, scenario.hosts)) + 0.2
-    if mapped := has_map(scenario):
+    if mapped:
         widths = {host: figures.text_width([figures.label(host)]) + 0.3 for host in scenario.hosts}
         points, width, height = on_a_map(scenario, widths, figures.WIDTH)
     else:

@@ -9,7 +9,7 @@ from typing import cast
 from testbed.results.figures import NEVER, estimate_of, is_never, with_interval
 from testbed.results.records.experiments import ComparedScheme, ComparisonSummary, Estimates
 from testbed.results.records.run import MetricKey
-from testbed.words import plural
+from testbed.words import plural, some
 
 Grid = tuple[list[str], list[list[str]]]
 """Headings and rows."""
@@ -66,6 +66,14 @@ def difference_table(summary: ComparisonSummary, sign: str, nothing: str) -> Gri
             ]
             rows.append([heading.replace("%", "points"), *cells])
     return [f"less {first['scheme']}, run by run", *(each["scheme"] for each in rest)], rows
+
+
+def all_warnings(summary: ComparisonSummary) -> list[str]:
+    schemes: dict[str, list[str]] = {}
+    for each in summary["schemes"]:
+        for text in each["warnings"]:
+            schemes.setdefault(text, []).append(each["scheme"])
+    return summary["warnings"] + [f"With {some(names)}: {text}" for text, names in schemes.items()]
 
 
 def what_is_shown(summary: ComparisonSummary) -> str:

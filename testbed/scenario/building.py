@@ -4,27 +4,37 @@ import math
 from dataclasses import fields, replace
 from pathlib import Path
 
-from node_agent.protocol.sizes import ETHERNET_HEADER, UNCODED, data_frame_size
+from node_agent.protocol.sizes import ETHERNET_HEADER, UNCODED
 from testbed.scenario import limits
 from testbed.scenario.changes import EventReader, check_change_count, check_in_time, read_failures
-from testbed.scenario.deadlines import check_deadlines, derived_timeout
+from testbed.scenario.deadlines import check_deadlines, check_paths, derived_timeout
 from testbed.scenario.links import LinkReader, is_file, locate
+from testbed.scenario.live import (
+    check_live,
+    check_not_live,
+    generation_sizes,
+    programs_of,
+    with_period,
+)
 from testbed.scenario.model import (
     SAMPLES,
     BlocksWorkload,
     Coding,
+    LiveWorkload,
     Peer,
     Scenario,
     Source,
     VideoWorkload,
     WantsChange,
+    Workload,
+    frame_size_of,
 )
 from testbed.scenario.network import NetworkChecks
 from testbed.scenario.parsing.faults import Faults, quote, suggest
 from testbed.scenario.parsing.units import show_time
-from testbed.scenario.schema import SCHEMES, ScenarioFile, SourceSection, WorkloadSection
+from testbed.scenario.schema import ScenarioFile, SourceSection, WorkloadSection
 
-_KINDS = {"video": VideoWorkload, "blocks": BlocksWorkload}
+_KINDS = {"video": VideoWorkload, "blocks": BlocksWorkload, "live": LiveWorkload}
 
 
 def build(
@@ -33,21 +43,29 @@ def build(
     """Raises with all that `faults` holds by the end."""
     network = NetworkChecks(file, faults)
     coding = _coding(file, faults)
-    reader = LinkReader(file, _frame_size(file, coding, faults), folder, faults)
-    workload = _workload(file.workload, faults)
-    video = isinstance(workload, VideoWorkload)
+    workload, payload = _workload(file.workload, faults), file.payload or 1500
+    video, live = isinstance(workload, VideoWorkload), isinstance(workload, LiveWorkload)
+    blocks = [section.block or 0 for section in network.sources.values()]
+    if isinstance(workload, LiveWorkload):
+        workload = with_period(workload, file, faults)
+        blocks = generation_sizes(workload, file)
+    elif not (file.workload and file.workload.refused("kind")):
+        check_not_live(file, faults)
+    reader = LinkReader(file, _frame_size(file, blocks, coding, live, faults), folder, faults)
     sources = []
     for number, (source_name, section) in enumerate(network.sources.items()):
-        clip = _clip(section, folder, faults if video and check_clips else Faults())
+        clip = _clip(section, folder, faults if (video or live) and check_clips else Faults())
         sources.append(
             Source(
                 source_name,
-                section.block,
+                blocks[number],
                 reader.bits(section.rate, section.place("rate")) if section.rate else 0.0,
                 clip or (list(SAMPLES)[number % len(SAMPLES)] if video else None),
                 section.size,
                 section.fps,
                 section.lost_psnr,
+                section.traffic.bits(payload) / (8 * payload) if section.traffic else None,
+                section.input,
             )
         )
     nodes = [
@@ -56,6 +74,7 @@ def build(
             network.wish(node, section.wants, section.place("wants")),
             section.group,
             section.position,
+            section.output,
         )
         for node, section in network.nodes.items()
     ]
@@ -74,9 +93,12 @@ def build(
         {key: item.plain() for key, item in (file.params or {}).items()},
         tuple(EventReader(network, links, reader, faults).read(file.events or [])),
         coding=coding,
+        programs=programs_of(file, faults),
         source_places={key: str(each.place("video")) for key, each in network.sources.items()},
     )
     _check_someone_watches(scenario, file, faults)
+    if live:
+        check_live(scenario, file, faults)
     scenario = replace(scenario, beyond_emulation=reader.beyond_emulation.errors)
     return _timed(scenario, file, network, faults)
 
@@ -100,14 +122,14 @@ def _timed(
     check_change_count(list(scenario.links), failures, end, place, faults)
     faults.raise_any()
     scenario = replace(scenario, workload=workload, failures=tuple(failures))
-    check_deadlines(scenario, place, faults)
+    (check_paths if scenario.live else check_deadlines)(scenario, place, faults)
     return replace(scenario, warnings=faults.warnings)
 
 
 def _coding(file: ScenarioFile, faults: Faults) -> Coding:
     if (section := file.coding) is None:
         return Coding()
-    if section.field == UNCODED and file.scheme in set(SCHEMES) - {"arq"}:
+    if section.field == UNCODED and file.scheme in ("inter", "intra", "adaptive", "fec"):
         message = (
             f"field: {file.scheme} codes, so it needs one. Use 2, 4, 16 or 256, or scheme: arq."
         )
@@ -115,15 +137,18 @@ def _coding(file: ScenarioFile, faults: Faults) -> Coding:
     return Coding(256 if section.field is None else section.field, bool(section.systematic))
 
 
-def _frame_size(file: ScenarioFile, coding: Coding, faults: Faults) -> int:
-    blocks = [source.block or 0 for source in (file.sources or {}).values()]
+def _frame_size(
+    file: ScenarioFile, blocks: list[int], coding: Coding, live: bool, faults: Faults
+) -> int:
     if sum(blocks) > limits.BLOCK_SUM:
         faults.add(
             file.place("sources"),
             f"the blocks add up to {sum(blocks)} packets, and the limit is {limits.BLOCK_SUM}, "
             "since every frame has a coefficient for each. Use smaller blocks.",
         )
-    size = data_frame_size(blocks, file.payload or 1500, coding.under(file.scheme).field)
+    size = frame_size_of(
+        blocks, file.payload or 1500, coding.under(file.scheme).field, file.scheme if live else None
+    )
     if (excess := size - ETHERNET_HEADER - limits.MTU) > 0:
         faults.add(
             file.place("payload"),
@@ -133,26 +158,27 @@ def _frame_size(file: ScenarioFile, coding: Coding, faults: Faults) -> int:
     return size
 
 
-def _workload(section: WorkloadSection | None, faults: Faults) -> VideoWorkload | BlocksWorkload:
-    """A timeout that is yet to be derived is infinite."""
+def _workload(section: WorkloadSection | None, faults: Faults) -> Workload:
+    """A timeout or a period that is yet to be derived is infinite."""
     if section is None:
         return VideoWorkload()
     if section.refused("kind"):
         return BlocksWorkload(1, math.inf)
+    keys = {kind: [each.name for each in fields(sort)] for kind, sort in _KINDS.items()}
     given = {}
-    for kind, workload_type in _KINDS.items():
-        for key in (each.name for each in fields(workload_type)):
-            if getattr(section, key) is None:
-                continue
-            if kind == section.kind:
-                given[key] = getattr(section, key)
-            else:
-                message = (
-                    f"{key}: this belongs to a {kind} workload. Remove it, or set kind: {kind}."
-                )
-                faults.add(section.place(key), message)
+    for key in dict.fromkeys(key for own in keys.values() for key in own):
+        if getattr(section, key) is not None and key in keys[section.kind]:
+            given[key] = getattr(section, key)
+        elif getattr(section, key) is not None:
+            kind = next(kind for kind, own in keys.items() if key in own)
+            message = f"{key}: this belongs to a {kind} workload. Remove it, or set kind: {kind}."
+            faults.add(section.place(key), message)
     if section.kind == "blocks":
         return BlocksWorkload(**{"count": 20, "timeout": math.inf, **given})
+    if section.kind == "live":
+        if section.latency is None and not section.refused("latency"):
+            faults.add(section.place(), "a live workload has no 'latency'. Add latency: 150 ms.")
+        return LiveWorkload(**{"duration": 40.0, "latency": 1.0, "period": math.inf, **given})
     workload = VideoWorkload(**given)
     if not section.refused():
         _check_duration(workload, section, faults)

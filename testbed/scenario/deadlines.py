@@ -55,6 +55,27 @@ def check_deadlines(scenario: Scenario, place: Place, faults: Faults) -> None:
             )
 
 
+def check_paths(scenario: Scenario, place: Place, faults: Faults) -> None:
+    """Warns of viewers of a live stream that must miss datagrams, even with the network alone."""
+    scenario = replace(scenario, links=tuple(map(_on_average, scenario.links)))
+    assert scenario.live
+    for source in scenario.sources:
+        flows, latency = _flows(scenario, source), _latencies(scenario, source)
+        viewers, traffic = _viewers(scenario, source), source.traffic or 0.0
+        if starved := [each for each in viewers if flows.to(each, traffic) < traffic * (1 - 1e-9)]:
+            faults.warn(
+                place,
+                f"{source.name} makes {traffic:.4g} datagrams/s, and fewer than that can reach "
+                f"{some(starved)}. Raise the rates, or lower the traffic.",
+            )
+        if late := [each for each in viewers if latency[each] >= scenario.live.latency]:
+            faults.warn(
+                place,
+                f"no path from {source.name} reaches {some(late)} within the latency of "
+                f"{show_time(scenario.live.latency)}. Raise the latency.",
+            )
+
+
 def _on_average(link: Link) -> Link:
     if link.trace is None:
         return link

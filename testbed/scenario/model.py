@@ -1,15 +1,27 @@
 """A checked scenario, with params, defaults and units resolved: seconds, bits/s and fractions."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from node_agent.allocation.problem import Session
 from node_agent.plan import Timetable
-from node_agent.protocol.sizes import UNCODED, data_frame_size
+from node_agent.protocol.sizes import (
+    DATAGRAM_HEADER,
+    ETHERNET_HEADER,
+    LENGTH_PREFIX,
+    PROGRAM_HEADERS,
+    UNCODED,
+    data_frame_size,
+    stream_frame_size,
+)
 
 LinkState = Literal["up", "down", "blackhole"]
+
+PROGRAMS = ("srt", "srt-fec", "rist")
+"""The built-in schemes that are other people's programs."""
 
 SAMPLES = {
     "carphone": "carphone_pristine.mp4",
@@ -84,9 +96,26 @@ class Link:
     trace: Trace | None = None
 
 
+class Address(NamedTuple):
+    """A UDP port at a numeric IP address."""
+
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return (
+            f"udp://[{self.host}]:{self.port}"
+            if ":" in self.host
+            else f"udp://{self.host}:{self.port}"
+        )
+
+
 @dataclass(frozen=True)
 class Source:
-    """`video` is a sample's name or an absolute path; `size` and `fps` describe a raw clip."""
+    """`video` is a sample's name or an absolute path; `size` and `fps` describe a raw clip.
+
+    A live source has an `input`, or else its `traffic` in full datagrams a second.
+    """
 
     name: str
     block: int
@@ -95,6 +124,8 @@ class Source:
     size: tuple[int, int] | None = None
     fps: float | None = None
     lost_psnr: float | None = None
+    traffic: float | None = None
+    input: Address | None = None
 
 
 @dataclass(frozen=True)
@@ -108,6 +139,7 @@ class Peer:
     wants: str | None = None
     group: str | None = None
     position: tuple[float, float] | None = None
+    output: Address | None = None
 
 
 @dataclass(frozen=True)
@@ -141,6 +173,33 @@ class BlocksWorkload:
 
 
 @dataclass(frozen=True)
+class LiveWorkload:
+    """Schemes that need generations make one of each `period`. `fps` and `gop` are for clips."""
+
+    duration: float
+    latency: float
+    period: float
+    fps: float = 30.0
+    gop: int = 30
+
+    @property
+    def timetable(self) -> Timetable:
+        generations = math.ceil(self.duration / self.period - 1e-6)
+        return Timetable("live", generations, self.period, self.period + self.latency, -1)
+
+
+Workload = VideoWorkload | BlocksWorkload | LiveWorkload
+
+
+@dataclass(frozen=True)
+class ProgramSettings:
+    """How a scheme that is a program is set up. `options` go into its URLs."""
+
+    hop_by_hop: bool = True
+    options: tuple[tuple[str, str], ...] = ()
+
+
+@dataclass(frozen=True)
 class Coding:
     """`field` is the size of the field of the coefficients, or UNCODED."""
 
@@ -148,8 +207,22 @@ class Coding:
     systematic: bool = False
 
     def under(self, scheme: str) -> "Coding":
-        """`arq` codes nothing whatever the scenario says, so that one file serves all schemes."""
-        return Coding(UNCODED) if scheme == "arq" else self
+        """Some schemes have no choice, whatever the scenario says, so that one file serves all."""
+        if scheme == "arq":
+            return Coding(UNCODED)
+        return Coding() if scheme in ("window", *PROGRAMS) else self
+
+
+def frame_size_of(blocks: Sequence[int], payload: int, field: int, live_scheme: str | None) -> int:
+    """`live_scheme` is the scheme of a live workload. One that is not known may be of any sort."""
+    if live_scheme is None:
+        return data_frame_size(blocks, payload, field)
+    if live_scheme in PROGRAMS:
+        return ETHERNET_HEADER + PROGRAM_HEADERS + DATAGRAM_HEADER + payload
+    if live_scheme in ("window", "arq"):
+        return stream_frame_size(payload, mixing=live_scheme == "window")
+    size = data_frame_size(blocks, payload + DATAGRAM_HEADER + LENGTH_PREFIX, field)
+    return max(size, stream_frame_size(payload, mixing=True)) if ":" in live_scheme else size
 
 
 @dataclass(frozen=True)
@@ -224,13 +297,14 @@ class Scenario:
     sources: tuple[Source, ...]
     nodes: tuple[Peer, ...]
     links: tuple[Link, ...]
-    workload: VideoWorkload | BlocksWorkload
+    workload: Workload
     scheme: str = "inter"
     payload: int = 1500
     params: dict[str, object] = field(default_factory=dict)
     events: tuple[Event, ...] = ()
     failures: tuple[RandomFailures, ...] = ()
     coding: Coding = Coding()
+    programs: dict[str, ProgramSettings] = field(default_factory=dict)
     warnings: tuple[str, ...] = field(default=(), compare=False)
     """What is allowed but probably not meant, for the user to read before a run."""
     source_places: dict[str, str] = field(default_factory=dict, compare=False)
@@ -244,8 +318,18 @@ class Scenario:
 
     @functools.cached_property
     def frame_size(self) -> int:
-        blocks = (source.block for source in self.sources)
-        return data_frame_size(blocks, self.payload, self.coding.under(self.scheme).field)
+        blocks, field = [each.block for each in self.sources], self.coding.under(self.scheme).field
+        return frame_size_of(blocks, self.payload, field, self.scheme if self.live else None)
+
+    @property
+    def live(self) -> LiveWorkload | None:
+        return self.workload if isinstance(self.workload, LiveWorkload) else None
+
+    def expected_traffic(self, source: Source) -> float:
+        """A live source's datagrams a second. A picture's last datagram is seldom full."""
+        if source.traffic is None:
+            return self.pps(source.rate)
+        return source.traffic + (self.live.fps if source.video and self.live else 0.0)
 
     @functools.cached_property
     def can_change(self) -> bool:

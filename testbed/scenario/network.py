@@ -86,7 +86,7 @@ class NetworkChecks:
             if "+" in name:
                 message = f"{quote(name)} has a +, which joins sources in results. Rename it."
                 self._faults.add(source.place(), message)
-        mixes = self._file.scheme in ("inter", "adaptive")
+        mixes = self._file.scheme in ("inter", "adaptive", "window")
         if mixes and MAX_MIXED_SESSIONS < len(self.sources) <= MAX_SESSIONS:
             self._faults.add(
                 self._file.place("sources"),

@@ -17,6 +17,7 @@ from testbed.scenario.model import (
     LinkEvent,
     NodeChange,
     Peer,
+    ProgramSettings,
     RandomFailures,
     Scenario,
     Source,
@@ -24,7 +25,7 @@ from testbed.scenario.model import (
 )
 from testbed.scenario.parsing.units import exact
 
-_TIMES = ("delay", "jitter", "duration", "playback_delay", "timeout")
+_TIMES = ("delay", "jitter", "duration", "playback_delay", "timeout", "latency", "period")
 
 
 class Line(dict[str, Any]):
@@ -75,6 +76,7 @@ def dump(scenario: Scenario) -> str:
         "scheme": scenario.scheme,
         "payload": scenario.payload,
         "coding": _coding(scenario.coding),
+        "programs": {name: _program(each) for name, each in scenario.programs.items()},
         "params": scenario.params,
         "workload": writer.values(workload),
         "sources": {source.name: writer.source(source) for source in scenario.sources},
@@ -96,9 +98,15 @@ def _coding(coding: Coding) -> Line:
     return Line(given | ({"field": "none"} if coding.field == UNCODED else {}))
 
 
+def _program(settings: ProgramSettings) -> Line:
+    route = "hop-by-hop" if settings.hop_by_hop else "end-to-end"
+    return _given(route=route, options=dict(settings.options) or None)
+
+
 def _node(node: Peer) -> Line:
     position = node.position and list(node.position)
-    return _given(wants=node.wants, group=node.group, position=position)
+    output = node.output and str(node.output)
+    return _given(wants=node.wants, group=node.group, position=position, output=output)
 
 
 def _seconds(value: float) -> str:
@@ -139,7 +147,14 @@ class _Writer:
 
     def source(self, source: Source) -> Line:
         size = source.size and f"{source.size[0]}x{source.size[1]}"
-        return self.values(_given(**asdict(source) | {"name": None, "size": size}))
+        written = {
+            "name": None,
+            "size": size,
+            "block": None if self._scenario.live else source.block,
+            "traffic": source.traffic and f"{exact(source.traffic)} pps",
+            "input": source.input and str(source.input),
+        }
+        return self.values(_given(**vars(source) | written))
 
     def link(self, index: int, link: Link) -> dict[str, Any]:
         forward, reverse, plain = asdict(link.forward), asdict(link.reverse), asdict(Channel())

@@ -10,6 +10,8 @@ from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, Wit
 
 from node_agent.protocol.sizes import FIELDS, UNCODED
 from testbed.scenario import limits
+from testbed.scenario.addresses import parse_address
+from testbed.scenario.model import PROGRAMS, Address
 from testbed.scenario.parsing import units
 from testbed.scenario.parsing.document import Item, normal_name
 from testbed.scenario.parsing.faults import closest, quote, suggest
@@ -22,7 +24,7 @@ from testbed.scenario.parsing.section import (
     reading_of,
 )
 
-SCHEMES = ("inter", "intra", "adaptive", "arq", "fec")
+SCHEMES = ("inter", "intra", "adaptive", "arq", "fec", "window", *PROGRAMS)
 _YES, _NO = ("true", "yes", "on"), ("false", "no", "off")
 _PARAM = {"type": "string", "pattern": r"^\$"}
 _NAME = {"type": ["string", "number", "boolean"]}
@@ -106,6 +108,18 @@ def _position(item: Item, info: ValidationInfo) -> tuple[float, float]:
     return latitude, longitude
 
 
+def _options(item: Item, info: ValidationInfo) -> dict[str, str]:
+    options = {}
+    for key, value in as_mapping(item).items():
+        options[key] = text = from_text(str)(reading_of(info).resolve(value))
+        if not re.fullmatch(r"[\w-]+=[\w.,:+-]+", f"{key}={text}", re.ASCII):
+            raise ValueError(
+                f"{quote(f'{key}: {text}')} cannot go into a URL. Use letters, digits and .,:+-_ "
+                "alone, and quote a value that has commas."
+            )
+    return options
+
+
 def _degrees(text: str, most: int) -> float:
     if not (re.fullmatch(r"[-+]?[0-9]+(\.[0-9]*)?(e-[0-9]+)?", text) and abs(float(text)) <= most):
         raise ValueError(f"{quote(text)} is not a number of degrees from -{most} to {most}.")
@@ -173,6 +187,7 @@ Burst = Annotated[
 Queue = Annotated[int, _whole(1, 100_000, "frames", "packets", "frame", "packet"), _INTEGER]
 FrameRate = Annotated[float, _text(units.parse_frame_rate), _NUMBER]
 Switch = Annotated[bool, _text(_switch), _json({"type": "boolean"}, {"enum": [*_YES, *_NO]})]
+Url = Annotated[Address, _text(parse_address), _json({"type": "string"})]
 FileName = Annotated[str, _text(lambda text: text), _json({"type": "string"})]
 State = Annotated[
     str, _text(_keyword, words=("down", "up", "blackhole")), _words("down", "up", "blackhole")
@@ -187,21 +202,23 @@ def _optional_part(description: str, default: Any = None) -> Any:
     return _key(description, default, json_schema_extra=MAY_BE_EMPTY)
 
 
+_KINDS = ("video", "blocks", "live")
 _SCHEDULES = ("patient", "literal")
+_ROUTES = ("hop-by-hop", "end-to-end")
 
 
 class WorkloadSection(Section):
     what = "the workload"
     example = "Write it like {kind: video, duration: 40 s}."
 
-    kind: Annotated[str, _text(_keyword, words=("video", "blocks")), _words("video", "blocks")] = (
-        _key("Stream video, or time single blocks.", "video")
+    kind: Annotated[str, _text(_keyword, words=_KINDS), _words(*_KINDS)] = _key(
+        "Stream stored video, time single blocks, or carry live datagrams.", "video"
     )
-    duration: Span | None = _key("video: how much is streamed. Default: 40 s.")
+    duration: Span | None = _key("video, live: how much is streamed. Default: 40 s.")
     playback_delay: Span | None = _key("video: when the first generation is due. Default: 1.2 s.")
-    fps: FrameRate | None = _key("video: frames a second that are streamed. Default: 30.")
+    fps: FrameRate | None = _key("video, live: frames a second that are streamed. Default: 30.")
     gop: Annotated[int, _whole(1, 1000, "frames"), _INTEGER] | None = _key(
-        "video: frames in a generation. Default: 30."
+        "video, live: frames in a group of pictures. Default: 30."
     )
     run_ahead: Annotated[int, _whole(0, 100, "generations"), _INTEGER] | None = _key(
         "video: generations that a node may fetch ahead of time. Default: 2."
@@ -214,6 +231,8 @@ class WorkloadSection(Section):
         "blocks: how many are sent, one after the other. Default: 20."
     )
     timeout: Span | None = _key("blocks: the time that each has. Default: set from the network.")
+    latency: Span | None = _key("live: how long after it is made a datagram is due.")
+    period: Span | None = _key("live: the time that a generation covers. Default: latency / 3.")
 
 
 class CodingSection(Section):
@@ -230,8 +249,8 @@ class SourceSection(Section):
     what = "a source"
     example = "Write it like s1: {block: 20, rate: 1214 kbps}."
 
-    block: Annotated[int, _whole(1, limits.BLOCK, "packets"), _INTEGER] = _key(
-        "Packets in a generation (N_s).", ...
+    block: Annotated[int, _whole(1, limits.BLOCK, "packets"), _INTEGER] | None = _key(
+        "Packets in a generation (N_s). Every source needs it, unless the workload is live."
     )
     rate: Rate = _key("The most that the source offers (U_s).", ...)
     video: FileName | None = _key("A sample's name, or a path from the scenario's folder.")
@@ -243,6 +262,20 @@ class SourceSection(Section):
     lost_psnr: (
         Annotated[float, _text(units.parse_number, low=0, high=100, units=("db",)), _NUMBER] | None
     ) = _key("Y-PSNR in dB to count for a lost frame, in place of holding the last one.")
+    traffic: Rate | None = _key("live: the rate of even datagrams, or the bit rate of the clip.")
+    input: Url | None = _key("live: where your own program sends its datagrams to.")
+
+
+class ProgramSection(Section):
+    what = "a program"
+    example = "Write it like srt: {route: end-to-end, options: {latency: 120}}."
+
+    route: Annotated[str, _text(_keyword, words=_ROUTES), _words(*_ROUTES)] = _key(
+        "Whether each link has a connection of its own, or each viewer.", _ROUTES[0]
+    )
+    options: (
+        Annotated[dict[str, str], PlainValidator(_options), _json({"type": "object"})] | None
+    ) = _optional_part("Parameters for the program's URLs, which replace those that it is given.")
 
 
 class NodeSection(Section):
@@ -254,6 +287,7 @@ class NodeSection(Section):
     position: Annotated[tuple[float, float], PlainValidator(_position), _json(_PAIR)] | None = (
         _optional_part("Where pictures put it: [latitude, longitude] in degrees.")
     )
+    output: Url | None = _optional_part("live: where it sends the datagrams that it gets.")
 
 
 class ChannelSection(Section):
@@ -337,6 +371,9 @@ class ScenarioFile(Section):
         "Bytes of content in a packet.", 1500
     )
     coding: CodingSection | None = _optional_part("How packets are coded. arq ignores it.")
+    programs: Annotated[dict[str, ProgramSection | None], BeforeValidator(as_mapping)] | None = (
+        _optional_part("Settings for schemes that are programs, such as srt, by the scheme's name.")
+    )
     params: Annotated[dict[str, Any], BeforeValidator(as_mapping)] | None = _optional_part(
         "Values that are used as $name and changed with --set name=VALUE."
     )

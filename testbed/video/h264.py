@@ -47,16 +47,27 @@ def fit(pictures: Pictures, fps: float, capacity: int, crf: float) -> tuple[byte
     return best or (encode(pictures, fps, WORST_CRF), WORST_CRF)
 
 
-def encode(pictures: Pictures, fps: float, crf: float) -> bytes:
-    """An I frame and then P frames, as an Annex B stream with its own parameter sets."""
+def new_encoder(size: Size, fps: float) -> av.VideoCodecContext:
     encoder = av.CodecContext.create("libx264", "w")
     assert isinstance(encoder, av.VideoCodecContext)
-    encoder.width, encoder.height = size_of(pictures)
+    encoder.width, encoder.height = size
     encoder.pix_fmt = FORMAT
     encoder.framerate = frame_rate(fps)
     encoder.time_base = 1 / frame_rate(fps)
     # The bytes must not depend on the number of cores, or on the processor.
     encoder.thread_count = 1
+    return encoder
+
+
+def units_of(stream: bytes) -> list[bytes]:
+    """The units, each with its start code, less the 600 bytes in which x264 notes its settings."""
+    units = (unit for unit in _NAL_START.split(stream) if unit and unit[0] & 0x1F != _SEI)
+    return [b"\0\0\0\1" + unit for unit in units]
+
+
+def encode(pictures: Pictures, fps: float, crf: float) -> bytes:
+    """An I frame and then P frames, as an Annex B stream with its own parameter sets."""
+    encoder = new_encoder(size_of(pictures), fps)
     encoder.options = {
         "crf": str(crf),
         "preset": "medium",
@@ -65,9 +76,7 @@ def encode(pictures: Pictures, fps: float, crf: float) -> bytes:
     }
     frames = [*(to_frame(picture, i) for i, picture in enumerate(pictures)), None]
     stream = b"".join(bytes(packet) for frame in frames for packet in encoder.encode(frame))
-    # x264 spends 600 bytes of each stream on a note of its settings.
-    units = (unit for unit in _NAL_START.split(stream) if unit and unit[0] & 0x1F != _SEI)
-    return b"".join(b"\0\0\0\1" + unit for unit in units)
+    return b"".join(units_of(stream))
 
 
 def decode(data: bytes, size: Size) -> list[Picture]:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from node_agent.host.content_file import write_content
 from node_agent.protocol.sizes import content_capacity
 from testbed.errors import InputError
-from testbed.scenario.model import Scenario, Source, VideoWorkload
+from testbed.scenario.model import LiveWorkload, Scenario, Source, VideoWorkload
 from testbed.video import cache
 from testbed.video.clips import Clip, Size, find_clip
 
@@ -85,7 +85,7 @@ def prepare(scenario: Scenario, progress: Progress | None = None) -> dict[str, E
 def _prepare_source(
     source: Source, workload: VideoWorkload, payload: int, progress: Progress | None
 ) -> Encoding:
-    footage = _footage(find_clip(source), workload)
+    footage = footage_of(find_clip(source), workload)
     needed = workload.timetable.generations
     key = cache.key(footage.key, content_capacity(source.block, payload))
     # A clip that was encoded to its end serves a run of any length.
@@ -104,7 +104,7 @@ def _prepare_source(
     return Encoding(content, gops, size, footage)
 
 
-def _footage(clip: Clip, workload: VideoWorkload) -> Footage:
+def footage_of(clip: Clip, workload: VideoWorkload | LiveWorkload) -> Footage:
     digest, fps = clip.digest(), float(workload.fps)
     reading = clip.raw, clip.size, clip.fps, clip.most_pixels, fps, workload.gop
     key = cache.key(_REVISION, metadata.version("av"), digest, reading)

@@ -4,8 +4,9 @@ from dataclasses import replace
 from importlib import metadata
 
 from testbed.errors import InputError
-from testbed.scenario.model import SAMPLES, Scenario, Source, VideoWorkload
+from testbed.scenario.model import SAMPLES, BlocksWorkload, Scenario, Source, VideoWorkload
 from testbed.video.clips import find_clip
+from testbed.video.live import prepare_live
 from testbed.video.prepare import Encoding, Progress, prepare
 
 
@@ -22,17 +23,19 @@ def probe(source: Source) -> None:
 
 def prepare_clips(scenario: Scenario, progress: Progress | None = None) -> dict[str, Encoding]:
     """Encode every source's clip, and raise all faults together, each with its file and line."""
-    if not isinstance(scenario.workload, VideoWorkload):
+    if isinstance(scenario.workload, BlocksWorkload):
         return {}
-    if scenario.workload.vmaf:
+    vmaf = isinstance(scenario.workload, VideoWorkload) and scenario.workload.vmaf
+    encode = prepare_live if scenario.live else prepare
+    if vmaf:
         _require_vmaf()
     encodings: dict[str, Encoding] = {}
     faults = []
     for source in scenario.sources:
         try:
             probe(source)
-            encodings |= prepare(replace(scenario, sources=(source,)), progress)
-            if scenario.workload.vmaf:
+            encodings |= encode(replace(scenario, sources=(source,)), progress)
+            if vmaf:
                 _check_size_for_vmaf(encodings[source.name])
         except InputError as error:
             faults.append(f"{scenario.source_places.get(source.name, scenario.name)}: {error}")

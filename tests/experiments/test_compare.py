@@ -45,6 +45,16 @@ def test_the_sentence(records, winner, words):
     assert found == winner and words in sentence
 
 
+def test_one_generation_more_in_each_of_two_runs_proves_nothing():
+    def winner(runs):
+        records = {"a": record([0.9] * runs, [1] * runs, [1] * runs)}
+        return paired.judge(
+            records | {"b": records["a"] | {"decoded_fraction": [0.91] * runs}}, 0.01
+        )[0]
+
+    assert (winner(2), winner(5)) == (None, "b")
+
+
 def test_differences_are_scipys_paired_intervals_over_the_same_failures(small, ran):
     study = api.compare(small, ["inter", "arq"], overrides=FAILING, repeats=4)
     assert study.folder is None and len(ran) == 8

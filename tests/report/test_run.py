@@ -14,6 +14,7 @@ from testbed.report.timeline import OUTCOMES, draw_outcomes
 from testbed.report.viewers import scored_viewers
 from testbed.runner import Options, perform
 from testbed.scenario.loading import parse
+from testbed.topology.cluster import cluster_yaml
 from tests.report.reading import Report, pdfs
 
 FAILURE = """
@@ -44,6 +45,15 @@ def video(tmp_path, monkeypatch):
 def blocks(tmp_path):
     scenario = api.load("toy-delay", {"workload.count": 2})
     return api.simulate(scenario, out=tmp_path / "out", report=False)
+
+
+def test_only_a_figure_that_is_larger_than_the_page_can_be_zoomed(blocks, tmp_path):
+    assert Report(blocks.folder).count("input") == 0
+    scenario = parse(cluster_yaml(1, (30, 30, 30)), ["workload.count=1", "scheme=intra"])
+    report = Report(api.simulate(scenario, out=tmp_path / "wide", report=False).folder)
+    buttons = [each for tag, each in report.tags if tag == "input" and "network" in each["name"]]
+    assert ["checked" in each for each in buttons] == [True, False, False]
+    assert report.count("script") == 0
 
 
 def test_a_video_report_has_the_result_and_every_figure_and_needs_no_network(video):

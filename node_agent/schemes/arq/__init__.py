@@ -4,6 +4,8 @@ A node needs the packets that it or a child lacks. It orders each from one paren
 so the trees grow from the viewers upwards. A parent sends what is on order, and sends again what
 the child's reports show to be lost (`repeating`). The negotiation is that of `adaptive` without
 mixing: it says which parents can supply a session, and how much of it at first.
+
+A live workload has no blocks to order from, and takes the path in `node_agent.schemes.stream`.
 """
 
 import math
@@ -13,13 +15,15 @@ from node_agent.plan import NodePlan
 from node_agent.protocol.frames import Data
 from node_agent.protocol.negotiation import Negotiation
 from node_agent.protocol.playback import Playback
-from node_agent.schemes.adaptive import Adaptive
 from node_agent.schemes.arq.ordering import Orderer
 from node_agent.schemes.arq.orders import Order, Orders, unpack_orders
 from node_agent.schemes.arq.repeating import Repeater
 from node_agent.schemes.arq.stock import Stock
 from node_agent.schemes.base import Forwarder, Ready
 from node_agent.schemes.demand import SOURCE_SLOTS
+from node_agent.schemes.stream import StreamForwarder
+from node_agent.schemes.stream.rates import StreamRates
+from node_agent.schemes.stream.sending import Repeats
 from node_agent.schemes.wishes import own_generations
 
 __all__ = ["Arq", "ArqForwarder"]
@@ -96,6 +100,12 @@ def _joined(orders: list[Order], held: int) -> Order:
     return Order(weight, first if first != wanted else 0, wanted, spare & ~wanted)
 
 
-class Arq(Adaptive):
+class LiveArqForwarder(StreamForwarder):
+    mixing = False
+    hop_sender = Repeats
+
+
+class Arq(StreamRates):
     mixing = codes = False
     forwarder: type[Forwarder] = ArqForwarder
+    live_forwarder: type[Forwarder] | None = LiveArqForwarder

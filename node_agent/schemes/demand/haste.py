@@ -23,7 +23,10 @@ def hurry_time(timetable: Timetable, link: LinkState) -> float:
     A block is timed, so it always is. A video generation only has to meet its deadline, and can
     wait for feedback until that is about as near as the next generation's would then be.
     """
-    return math.inf if timetable.kind == "blocks" else timetable.period + 2 * link.round_trip
+    if timetable.kind == "blocks":
+        return math.inf
+    # The first datagram of a live generation is due a period before the generation is.
+    return timetable.period * (2 if timetable.kind == "live" else 1) + 2 * link.round_trip
 
 
 def is_hurried(timetable: Timetable, time_left: float, link: LinkState) -> bool:

@@ -74,7 +74,9 @@ def describe(entrants: list[Entrant], backend: BackendName, seeds: range) -> Com
     winner, conclusion = None, "No seed gave a good run of every scheme."
     if whole:
         records = ({key: own[key] for key in paired.CRITERIA} for own in columns)
-        winner, conclusion = paired.judge(dict(zip(_names(entrants), records, strict=True)))
+        winner, conclusion = paired.judge(
+            dict(zip(_names(entrants), records, strict=True)), _grain(latencies[0])
+        )
     if whole and not any(any(own["decoded_fraction"]) for own in columns):
         conclusion = "No scheme delivered anything on time."
     moments = []
@@ -101,6 +103,10 @@ def describe(entrants: list[Entrant], backend: BackendName, seeds: range) -> Com
         "schemes": schemes,
         "moments": moments,
     }
+
+
+def _grain(runs: list[Latencies]) -> float:
+    return 1 / max([1, *map(len, runs)])
 
 
 def _names(entrants: list[Entrant]) -> list[str]:
@@ -137,7 +143,13 @@ def _standing(
         **aggregate(entrant.figures(seeds), all_runs["failures"]),
         "shared_latency": estimate(own["shared_latency"]),
         "worst_viewer": _worst_viewer(latencies),
-        "differences": {k: paired.difference(own[k], first[k]) for k in own if own is not first},
+        "differences": {
+            key: paired.difference(
+                own[key], first[key], _grain(latencies) * (key == "decoded_fraction")
+            )
+            for key in own
+            if own is not first
+        },
         "latency_quantiles": [t if (t := ordered[r - 1]) < math.inf else None for r in ranks],
     }
 

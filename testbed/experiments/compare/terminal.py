@@ -4,7 +4,7 @@ from rich.text import Text
 
 from testbed.experiments.terminal import failure_line, print_lines
 from testbed.results.records.experiments import ComparisonSummary
-from testbed.results.standings import difference_table, standings_table, what_is_shown
+from testbed.results.standings import all_warnings, difference_table, standings_table, what_is_shown
 from testbed.results.terminal import make_console, print_table
 
 
@@ -16,9 +16,7 @@ def print_comparison(summary: ComparisonSummary) -> None:
         print_table(console, *difference_table(summary, "±", "-"))
         console.print(f"{summary['name']} on {summary['backend']}. {what_is_shown(summary)}")
     schemes = summary["schemes"]
-    warnings = [f"Warning: {text}" for text in summary["warnings"]]
-    warnings += [f"Warning with {s['scheme']}: {text}" for s in schemes for text in s["warnings"]]
-    print_lines(console, warnings, "yellow")
+    print_lines(console, [f"Warning: {text}" for text in all_warnings(summary)], "yellow")
     print_lines(
         console, [failure_line(s["scheme"], f) for s in schemes for f in s["failures"]], "red"
     )

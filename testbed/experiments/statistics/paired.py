@@ -26,8 +26,14 @@ LEVEL = 0.01
 """Schemes are level within one point of the share on time, and within 1% of any other figure."""
 
 
-def difference(ours: Values, theirs: Values, risk: float = 1 - CONFIDENCE) -> Estimate | None:
-    """Student's interval for the mean of ours less theirs. There is none if a run lacks a value."""
+def difference(
+    ours: Values, theirs: Values, grain: float = 0.0, risk: float = 1 - CONFIDENCE
+) -> Estimate | None:
+    """Student's interval for the mean of ours less theirs. There is none if a run lacks a value.
+
+    A figure that moves in steps of `grain` can differ alike in a few runs by luck, so it is taken
+    to vary at least as much as rounding to that step would make it.
+    """
     pairs = list(zip(ours, theirs, strict=True))
     gaps = [a - b for a, b in pairs if a is not None and b is not None]
     if not gaps or len(gaps) < len(pairs) or not all(map(math.isfinite, gaps)):
@@ -35,7 +41,8 @@ def difference(ours: Values, theirs: Values, risk: float = 1 - CONFIDENCE) -> Es
     mean, count = fmean(gaps), len(gaps)
     if count == 1:
         return {"mean": mean, "low": None, "high": None, "n": 1}
-    half = t_quantile(1 - risk / 2, count - 1) * stdev(gaps) / math.sqrt(count)
+    spread = max(stdev(gaps), any(gaps) * grain / math.sqrt(12))
+    half = t_quantile(1 - risk / 2, count - 1) * spread / math.sqrt(count)
     return {"mean": mean, "low": mean - half, "high": mean + half, "n": count}
 
 
@@ -47,11 +54,13 @@ class Duel:
     by: Criterion | None = None
 
 
-def duel(records: Mapping[str, Record], one: str, other: str) -> Duel:
+def duel(records: Mapping[str, Record], one: str, other: str, grain: float) -> Duel:
     """The interval is widened for the number of pairs, since the best is picked afterwards."""
     risk = (1 - CONFIDENCE) / math.comb(len(records), 2)
     for key in CRITERIA:
-        gap = difference(records[one][key], records[other][key], risk)
+        gap = difference(
+            records[one][key], records[other][key], grain * (key == "decoded_fraction"), risk
+        )
         if gap is None or gap["low"] is None or gap["high"] is None:
             return Duel(None, key)
         if gap["low"] > 0 or gap["high"] < 0:
@@ -63,16 +72,21 @@ def duel(records: Mapping[str, Record], one: str, other: str) -> Duel:
     return Duel()
 
 
-def judge(records: Mapping[str, Record]) -> tuple[str | None, str]:
-    """The scheme that beat all others, if one did, and the result in words."""
+def judge(records: Mapping[str, Record], grain: float = 0.0) -> tuple[str | None, str]:
+    """The scheme that beat all others, if one did, and the result in words.
+
+    `grain` is what one generation adds to the share on time.
+    """
     duels = {}
     for one, other in combinations(records, 2):
-        duels[one, other] = duels[other, one] = duel(records, one, other)
+        duels[one, other] = duels[other, one] = duel(records, one, other, grain)
     rivals = {name: [other for other in records if other != name] for name in records}
     unbeaten = [n for n in records if all(duels[n, o].winner in (n, None) for o in rivals[n])]
     for name in unbeaten:
         if all(duels[name, other].winner == name for other in rivals[name]):
-            leads = [_lead(records, name, other, duels[name, other]) for other in rivals[name]]
+            leads = [
+                _lead(records, name, other, duels[name, other], grain) for other in rivals[name]
+            ]
             return name, f"{name} won: it had {'; '.join(leads)}."
     contenders = unbeaten if len(unbeaten) > 1 else list(records)
     beaten = [name for name in records if name not in contenders]
@@ -83,14 +97,19 @@ def judge(records: Mapping[str, Record]) -> tuple[str | None, str]:
     return None, f"The runs cannot tell which of {_joined(contenders)} is best.{rest}"
 
 
-def _lead(records: Mapping[str, Record], winner: str, loser: str, outcome: Duel) -> str:
+def _lead(
+    records: Mapping[str, Record], winner: str, loser: str, outcome: Duel, grain: float
+) -> str:
     assert outcome.by
     ours, theirs = records[winner], records[loser]
-    gap = difference(ours[outcome.by], theirs[outcome.by])
+    gap = difference(
+        ours[outcome.by], theirs[outcome.by], grain * (outcome.by == "decoded_fraction")
+    )
     assert gap and gap["high"] is not None
     size, half = abs(gap["mean"]), gap["high"] - gap["mean"]
     if outcome.by == "decoded_fraction":
-        words = f"{100 * size:.1f} ± {100 * half:.1f} points more on time than {loser}"
+        form = ".1f" if size >= 0.01 else ".2f"
+        words = f"{100 * size:{form}} ± {100 * half:{form}} points more on time than {loser}"
     else:
         whole, what = _mean(theirs[outcome.by]), outcome.by.removeprefix("shared_")
         words = f"{100 * size / whole:.1f} ± {half / whole:.1%} less {what} than {loser}"

@@ -8,7 +8,7 @@ FORMAT = 1
 
 RunBackend = Literal["simulator", "ns3", "mininet"]
 BackendName = Literal["simulator", "ns3", "mininet", "allocate"]
-WorkloadKind = Literal["video", "blocks"]
+WorkloadKind = Literal["video", "blocks", "live"]
 MeanKey = Literal["mean_delay", "predicted_delay", "decoded_fraction", "psnr_y"]
 DeliveryKey = Literal["latency_p50", "latency_p95", "latency_p99", "cost", "ssim", "vmaf"]
 MetricKey = MeanKey | DeliveryKey

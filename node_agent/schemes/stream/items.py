@@ -1,0 +1,78 @@
+"""What a link of a datagram scheme carries: numbered *items*, and repairs of them.
+
+An item is one datagram's record, padded to a fixed width. Where sessions may be mixed, it can be
+the sum of two records of different sessions, and then ends in the second one's name.
+"""
+
+import struct
+from typing import NamedTuple
+
+from node_agent.live.datagrams import DatagramName, name_at
+from node_agent.plan import LivePlan
+from node_agent.protocol.frames import Data, FrameError
+from node_agent.protocol.sizes import DATA_HEADER, DATAGRAM_NAME, ETHERNET_HEADER, STREAM_HEADER
+
+MOST_OPEN = 1024
+"""The most items of a link that may be neither acknowledged nor given up."""
+MOST_COVERED = 255
+"""The most items in one repair."""
+
+_HEADER = struct.Struct("!HH")
+
+
+class StreamFrame(NamedTuple):
+    """Item `last` as it is, or a combination of the items that it `covers`, up to that one.
+
+    The sender has closed all items below `floor`. `key` tells repairs of the same items apart.
+    """
+
+    sessions: int
+    last: int
+    covers: int
+    floor: int
+    key: int
+    body: bytes
+
+    @property
+    def packet(self) -> bytes:
+        return _HEADER.pack(self.last - self.floor, self.key) + self.body
+
+
+def read_frame(data: Data) -> StreamFrame:
+    """Raises FrameError."""
+    if len(data.packet) < STREAM_HEADER:
+        raise FrameError("truncated")
+    reach, key = _HEADER.unpack_from(data.packet)
+    last, count = data.generation, data.coefficients
+    if reach > min(last, MOST_OPEN) or count > min(reach + 1, MOST_COVERED):
+        raise FrameError("malformed")
+    return StreamFrame(
+        data.packet_type, last, count, last - reach, key, data.packet[STREAM_HEADER:]
+    )
+
+
+class Items:
+    def __init__(self, live: LivePlan, mixing: bool) -> None:
+        self.width = live.frame_size - ETHERNET_HEADER - DATA_HEADER - STREAM_HEADER
+        self._end = self.width - DATAGRAM_NAME * mixing
+
+    def of_record(self, record: bytes) -> bytes:
+        return record.ljust(self.width, b"\0")
+
+    def names(self, item: bytes) -> tuple[DatagramName, ...]:
+        if self._end < self.width and (second := name_at(item, self._end)).stamp:
+            return name_at(item), second
+        return (name_at(item),)
+
+    def mixed(self, one: bytes, other: bytes) -> bytes:
+        return one[:DATAGRAM_NAME] + self._sum(one, other) + other[:DATAGRAM_NAME]
+
+    def unmixed(self, mixture: bytes, known: bytes) -> bytes:
+        """The other of a mixture's two items."""
+        first, second = mixture[:DATAGRAM_NAME], mixture[self._end :]
+        name = second if known.startswith(first) else first
+        return self.of_record(name + self._sum(mixture, known))
+
+    def _sum(self, one: bytes, other: bytes) -> bytes:
+        bodies = [int.from_bytes(each[DATAGRAM_NAME : self._end]) for each in (one, other)]
+        return (bodies[0] ^ bodies[1]).to_bytes(self._end - DATAGRAM_NAME)
