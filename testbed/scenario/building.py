@@ -8,7 +8,7 @@ from node_agent.protocol.sizes import ETHERNET_HEADER, UNCODED
 from testbed.scenario import limits
 from testbed.scenario.changes import EventReader, check_change_count, check_in_time, read_failures
 from testbed.scenario.deadlines import check_deadlines, check_paths, derived_timeout
-from testbed.scenario.links import LinkReader, is_file, locate
+from testbed.scenario.links import LinkReader
 from testbed.scenario.live import (
     check_live,
     check_not_live,
@@ -32,7 +32,9 @@ from testbed.scenario.model import (
 from testbed.scenario.network import NetworkChecks
 from testbed.scenario.parsing.faults import Faults, quote, suggest
 from testbed.scenario.parsing.units import show_time
+from testbed.scenario.paths import is_file, locate
 from testbed.scenario.schema import ScenarioFile, SourceSection, WorkloadSection
+from testbed.scenario.sequences import is_sequence
 
 _KINDS = {"video": VideoWorkload, "blocks": BlocksWorkload, "live": LiveWorkload}
 
@@ -66,6 +68,7 @@ def build(
                 section.lost_psnr,
                 section.traffic.bits(payload) / (8 * payload) if section.traffic else None,
                 section.input,
+                section.pixel_format,
             )
         )
     nodes = [
@@ -207,8 +210,8 @@ def _clip(section: SourceSection, folder: Path, faults: Faults) -> str | None:
         return None
     if section.video.lower() in SAMPLES:
         return section.video.lower()
-    path = locate(section.video, section.place("video"), folder)
-    if not is_file(path):
+    path = locate(section.video, section.place("video"), folder, _is_clip)
+    if not _is_clip(path):
         cure = f"Give a path from the scenario's folder, or a sample: {', '.join(SAMPLES)}."
         if "." not in section.video:
             cure = suggest(section.video, SAMPLES, cure)
@@ -217,6 +220,10 @@ def _clip(section: SourceSection, folder: Path, faults: Faults) -> str | None:
         )
         faults.add(section.place("video"), message)
     return str(path)
+
+
+def _is_clip(path: Path) -> bool:
+    return is_file(path) or is_sequence(path)
 
 
 def _check_someone_watches(scenario: Scenario, file: ScenarioFile, faults: Faults) -> None:

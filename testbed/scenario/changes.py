@@ -74,12 +74,16 @@ class EventReader:
         if (index := self._network.link_index(ends, section.place("link"))) is None:
             return []
         link, link_section = self._links[index], self._link_sections[index]
-        if "rate" in forward and (link.trace or forward["rate"] is None):
-            cause = "this link follows a trace" if link.trace else "a link always has a rate"
-            self._faults.add(section.place("rate"), f"rate: {cause}. Remove this change.")
+        if forward.get("rate", 0) is None and not link.trace:
+            message = "rate: a link always has a rate. Remove this change."
+            self._faults.add(section.place("rate"), message)
         apart = self._reader.reverse_settings(link_section)
         reverse = {key: forward[key] for key in BOTH_WAYS if key in forward and key not in apart}
         reverse |= self._reader.settings(section.reverse)
+        for key in link.traces:
+            if key in forward or (key in reverse and link.traces_reverse(key)):
+                message = f"{key}: this link follows a trace. Remove this change."
+                self._faults.add(section.place(key), message)
         event = LinkEvent(
             section.at,
             index,
@@ -170,11 +174,12 @@ def read_failures(
 def check_change_count(
     links: list[Link], failures: list[RandomFailures], end: float, place: Place, faults: Faults
 ) -> None:
-    steps = sum(len(trace.steps) for trace in {link.trace for link in links} if trace)
+    traces = [trace for link in links for trace in link.traces.values()]
+    steps = sum(len(trace.steps) for trace in set(traces))
     if steps > limits.TRACE_STEPS:
         message = f"the traces have {steps:,} steps, and the limit is {limits.TRACE_STEPS:,}."
         faults.add(place, f"{message} Cut them to the length of the run.")
-    count = sum(len(link.trace.steps) * end / link.trace.period for link in links if link.trace)
+    count = sum(len(trace.steps) * end / trace.period for trace in traces)
     for each in failures:
         cycles = (min(each.until, end) - each.start) / (each.mean_up + each.mean_down)
         count += 2 * cycles * (len(each.links) + len(each.nodes))

@@ -7,6 +7,7 @@ from testbed.scenario.graph import Flows, shortest_times
 from testbed.scenario.model import Link, Scenario, Source, WantsChange
 from testbed.scenario.parsing.faults import Faults, Place, some
 from testbed.scenario.parsing.units import show_time
+from testbed.scenario.timeline import apply_settings
 
 
 def derived_timeout(scenario: Scenario) -> float:
@@ -77,9 +78,8 @@ def check_paths(scenario: Scenario, place: Place, faults: Faults) -> None:
 
 
 def _on_average(link: Link) -> Link:
-    if link.trace is None:
-        return link
-    return replace(link, forward=replace(link.forward, rate=link.trace.mean_rate))
+    means = tuple((quantity, trace.mean) for quantity, trace in link.traces.items())
+    return replace(link, forward=apply_settings(link.forward, means))
 
 
 def _flows(scenario: Scenario, source: Source) -> Flows:

@@ -21,6 +21,7 @@ RUN_SECONDS = 100 * 3600
 """Frames carry 32-bit time stamps."""
 MIN_RATE = 100.0
 MAX_RATE = 100e9
+MAX_DELAY = 60.0
 EMULATED_FRAME_TIME = 60
 """Seconds. HTB forgives a longer debt of tokens, and its burst wraps round at 275 s."""
 EMULATED_JITTER = 2.147

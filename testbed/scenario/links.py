@@ -1,40 +1,26 @@
 """Joins a link's own settings, the defaults and its trace into the channels of both directions."""
 
 import math
-import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from testbed.errors import InputError
 from testbed.scenario import limits
-from testbed.scenario.model import Channel, Link, Trace
+from testbed.scenario.model import TRACE_KEYS, Channel, Link, Quantity, Trace, is_outage
 from testbed.scenario.overrides import is_override
 from testbed.scenario.parsing.faults import Faults, Place
 from testbed.scenario.parsing.units import Rate, show_rate, show_time
-from testbed.scenario.schema import BothWaysSection, ChannelSection, LinkSection, ScenarioFile
+from testbed.scenario.schema import (
+    BothWaysSection,
+    ChannelSection,
+    LinkDefaultsSection,
+    LinkSection,
+    ScenarioFile,
+)
+from testbed.scenario.traces.sections import TraceReader
 
 CHANNEL_KEYS = ("rate", "loss", "burst", "delay", "jitter", "queue")
 BOTH_WAYS = ("loss", "burst", "delay", "jitter")
-
-
-def locate(written: str, place: Place, folder: Path) -> Path:
-    """A path that a scenario names. One that was typed after --set starts where the user is."""
-    folders = [Path.cwd(), folder] if is_override(place) else [folder]
-    spellings = [written, written.replace("\\", "/")]
-    if written.startswith("~/"):
-        spellings = [os.path.expanduser(written)]  # noqa: PTH111 - Path's raises with no home
-    # The locale may lack a letter of a name that is stored in UTF-8.
-    spellings += [os.fsdecode(each.encode("utf-8", "surrogateescape")) for each in spellings]
-    candidates = [(base / spelling).absolute() for base in folders for spelling in spellings]
-    return next((path.resolve() for path in candidates if is_file(path)), candidates[0])
-
-
-def is_file(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except OSError:
-        return False
 
 
 def check_channel(channel: Channel, place: Place, faults: Faults, way: str = "") -> None:
@@ -55,6 +41,24 @@ def check_channel(channel: Channel, place: Place, faults: Faults, way: str = "")
         )
 
 
+def _at_its_extremes(link: Link) -> Link:
+    """The link with the least delay and the most loss that its traces give it."""
+    forward, reverse = link.forward, link.reverse
+    for quantity, trace in link.traces.items():
+        if quantity != "rate":
+            values = [value for value in trace.values if not is_outage(quantity, value)]
+            extreme = min if quantity == "delay" else max
+            setting: dict[str, Any] = {quantity: extreme(getattr(forward, quantity), *values)}
+            forward = replace(forward, **setting)
+            reverse = replace(reverse, **setting) if link.traces_reverse(quantity) else reverse
+    return replace(link, forward=forward, reverse=reverse)
+
+
+def _keys(key: str) -> tuple[str, ...]:
+    """The key, and the one that can stand in its place."""
+    return next((pair for pair in TRACE_KEYS.items() if key in pair), (key,))
+
+
 class LinkReader:
     def __init__(self, file: ScenarioFile, frame_size: int, folder: Path, faults: Faults) -> None:
         self._defaults = file.link_defaults
@@ -62,9 +66,10 @@ class LinkReader:
         self._frame_size = frame_size
         rates = [each.rate.bits(frame_size) for each in (file.sources or {}).values() if each.rate]
         self._fastest_source = max(rates, default=limits.MIN_RATE)
-        self._folder = folder
         self._faults = faults
-        self._traces: dict[str, Trace | None] = {}
+        self._traces = TraceReader(frame_size, folder, faults)
+        self._with_latency: set[int] = set()
+        """The `id` of each link's section whose own trace of rates gives its delay too."""
         self.beyond_emulation = Faults()
 
     def bits(self, rate: Rate, place: Place) -> float:
@@ -94,24 +99,54 @@ class LinkReader:
     def link(self, section: LinkSection) -> Link:
         own = self.settings(section)
         forward = self.settings(self._defaults) | own
-        holder = section if section.gives("trace") or "rate" in own else self._defaults
-        trace = (
-            self._trace(holder.trace, holder.place("trace")) if holder and holder.trace else None
-        )
-        if trace and own.get("rate") is None:
+        traces = self._traces_of(section)
+        for quantity, trace in traces.items():
+            if own.get(quantity) is not None:
+                continue
             # Nothing at the start may depend on a later step, even if the first is an outage.
-            forward["rate"] = trace.steps[0][1] or self._fastest_source
+            if not is_outage(quantity, first := trace.steps[0][1]):
+                forward[quantity] = first
+            elif quantity == "rate":
+                forward[quantity] = self._fastest_source
+        holder = self._holder(section, "rate")
         if forward.get("rate") is None and not (holder and holder.trace):
             self._report_no_rate(section)
         decider = section if section.gives("serialisation") else self._defaults
         forward["serialisation"] = bool(decider and decider.serialisation)
         shared = {key: forward[key] for key in (*BOTH_WAYS, "serialisation") if key in forward}
-        reverse = Channel(**shared | self.reverse_settings(section))
-        link = Link(section.parent, section.child, Channel(**forward), reverse, trace)
+        apart = self.reverse_settings(section)
+        link = Link(
+            section.parent,
+            section.child,
+            Channel(**forward),
+            Channel(**shared | apart),
+            traces.get("rate"),
+            traces.get("delay"),
+            traces.get("loss"),
+            frozenset(each for each in traces if each != "rate" and each in apart),
+        )
         if self.is_sound(section):
             self.check(link, section)
         self.check_emulable(link, section.place())
         return link
+
+    def _holder(self, section: LinkSection, quantity: Quantity) -> LinkDefaultsSection | None:
+        """A link that gives a value or its trace takes neither from the defaults."""
+        own = section.gives(quantity) or section.gives(TRACE_KEYS[quantity])
+        return section if own else self._defaults
+
+    def _traces_of(self, section: LinkSection) -> dict[Quantity, Trace]:
+        found: dict[Quantity, Trace | None] = {}
+        for quantity, key in TRACE_KEYS.items():
+            if written := getattr(self._holder(section, quantity), key, None):
+                found[quantity] = self._traces.read(written, quantity)
+        if (holder := self._holder(section, "rate")) and holder.trace:
+            self._traces.warn_of_unused(holder.trace, set(found))
+            stated = any(each.gives(key) for each in (section, holder) for key in _keys("delay"))
+            if not stated and (latency := self._traces.latency_of(holder.trace)):
+                found["delay"] = latency
+                self._with_latency |= {id(section)} if holder is section else set()
+        return {quantity: trace for quantity, trace in found.items() if trace}
 
     def check_emulable(self, link: Link, place: Place) -> None:
         """Note in `beyond_emulation` what the kernel would quietly turn into another link."""
@@ -140,6 +175,7 @@ class LinkReader:
         return not any(part and part.refused(*BOTH_WAYS) for part in parts)
 
     def check(self, link: Link, section: BothWaysSection) -> None:
+        link = _at_its_extremes(link)
         check_channel(link.forward, section.place(), self._faults)
         if replace(link.reverse, rate=link.forward.rate, queue=link.forward.queue) != link.forward:
             check_channel(link.reverse, section.place(), self._faults, "reverse ")
@@ -150,17 +186,20 @@ class LinkReader:
         if self._defaults:
             levels.append((self._defaults.reverse, [section.reverse for section in sections]))
         for defaults, entries in levels:
-            for key in (*CHANNEL_KEYS, "trace", "serialisation"):
+            for key in (*CHANNEL_KEYS, *TRACE_KEYS.values(), "serialisation"):
                 if not (defaults and defaults.gives(key) and is_override(defaults.place(key))):
                     continue
-                own = ("rate", "trace") if key in ("rate", "trace") else (key,)
-                if entries and all(each and any(map(each.gives, own)) for each in entries):
+                if entries and all(self._overrides(each, key) for each in entries):
                     path = key if defaults is self._defaults else f"reverse.{key}"
                     self._faults.add(
                         defaults.place(key),
                         f"this changes nothing, since every link overrides the default {key}. "
                         f"Use --set 'links.*.{path}=VALUE'.",
                     )
+
+    def _overrides(self, section: ChannelSection | None, key: str) -> bool:
+        by_latency = "delay" in _keys(key) and id(section) in self._with_latency
+        return by_latency or bool(section and any(map(section.gives, _keys(key))))
 
     def _report_no_rate(self, section: LinkSection) -> None:
         parts = [section, self._defaults]
@@ -169,23 +208,3 @@ class LinkReader:
                 "this link has no rate. Add one like rate: 607 kbps, here or to link_defaults."
             )
             self._faults.add(section.place(), message)
-
-    def _trace(self, written: str, place: Place) -> Trace | None:
-        from testbed.scenario.traces.reading import parse_trace, read_trace
-
-        if written not in self._traces:
-            self._traces[written] = None
-            notes = Faults()
-            try:
-                if "\n" in written:
-                    trace = parse_trace(written, "inline trace", self._frame_size, notes)
-                else:
-                    path = locate(written, place, self._folder)
-                    trace = read_trace(path, self._frame_size, notes)
-                self._traces[written] = trace
-            except InputError as error:
-                for line in str(error).splitlines():
-                    self._faults.add(place, f"trace: {line}")
-            for line in notes.warnings:
-                self._faults.warn(place, f"trace: {line}")
-        return self._traces[written]

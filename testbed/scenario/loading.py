@@ -10,13 +10,13 @@ from node_agent.allocation.problem import MAX_SESSIONS
 from testbed.errors import InputError
 from testbed.scenario import limits
 from testbed.scenario.building import build
-from testbed.scenario.links import is_file
 from testbed.scenario.model import Scenario
 from testbed.scenario.overrides import apply_override, entry, is_override, params_of
 from testbed.scenario.parsing.document import Item, normal_name, read_document
 from testbed.scenario.parsing.faults import MOST_SHOWN, Faults, GaveUp, Place, quote, suggest
 from testbed.scenario.parsing.section import ReadingContext
 from testbed.scenario.parsing.text import Text, read_text, tidy
+from testbed.scenario.paths import is_file
 from testbed.scenario.saving import dump
 from testbed.scenario.schema import ScenarioFile
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from testbed.scenario.model import TRACE_KEYS
 from testbed.scenario.parsing.document import Item, fold, normal_name, read_document
 from testbed.scenario.parsing.faults import Faults, Place, quote, suggest
 from testbed.scenario.parsing.section import find_name
@@ -84,6 +85,8 @@ def _set(item: Item, path: list[str], value: Item, section: str) -> Item:
     else:
         key = fold(path[0])
         old = entry(item, key) or Item("", value.place)
+        if key in TRACE_KEYS.values() and path[1:] and isinstance(old.value, str):
+            old = old if old.is_null else Item({"file": old}, old.place)
         mapping = {name: each for name, each in mapping.items() if fold(name) != key}
         mapping[key] = _set(old, path[1:], value, "entry" if section else key)
     return replace(item, value=mapping)

@@ -10,6 +10,7 @@ from node_agent.protocol.sizes import UNCODED
 from testbed.scenario import limits
 from testbed.scenario.links import BOTH_WAYS
 from testbed.scenario.model import (
+    TRACE_KEYS,
     Channel,
     Coding,
     Event,
@@ -18,6 +19,7 @@ from testbed.scenario.model import (
     NodeChange,
     Peer,
     ProgramSettings,
+    Quantity,
     RandomFailures,
     Scenario,
     Source,
@@ -26,6 +28,12 @@ from testbed.scenario.model import (
 from testbed.scenario.parsing.units import exact
 
 _TIMES = ("delay", "jitter", "duration", "playback_delay", "timeout", "latency", "period")
+_TRACE_UNITS: dict[Quantity, tuple[str, int]] = {
+    "rate": ("bps", 0),
+    "delay": ("ms", 3),
+    "loss": ("%", 2),
+}
+"""The unit in which each kind of trace is written, and the power of ten that gives it."""
 
 
 class Line(dict[str, Any]):
@@ -120,7 +128,7 @@ def _differences(values: dict[str, Any], usual: dict[str, Any]) -> dict[str, Any
 class _Writer:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._traces: dict[Trace, _Lines] = {}
+        self._traces: dict[tuple[Quantity, Trace], _Lines] = {}
         # Settings that some event changes one way only: the link's `reverse:` has to name them.
         self._apart = {
             (event.link, key)
@@ -160,20 +168,30 @@ class _Writer:
         forward, reverse, plain = asdict(link.forward), asdict(link.reverse), asdict(Channel())
         implied = plain | {key: forward[key] for key in (*BOTH_WAYS, "serialisation")}
         for key in BOTH_WAYS:
-            if (index, key) in self._apart:
+            if (index, key) in self._apart or key in link.forward_only:
                 del implied[key]
+        for key in link.traces:
+            del plain[key]  # Left out, it would be the trace's first step.
         entry = Line({"from": link.parent, "to": link.child})
         entry |= self.values(_differences(forward, plain))
         if stated := self.values(_differences(reverse, implied)):
             entry["reverse"] = stated
         self._in_reverse[index] = set(stated)
-        return {**entry, "trace": self._trace(link.trace)} if link.trace else entry
+        traces = {TRACE_KEYS[key]: self._trace(key, each) for key, each in link.traces.items()}
+        return {**entry, **traces} if traces else entry
 
-    def _trace(self, trace: Trace) -> _Lines:
-        if trace not in self._traces:
-            rows = "".join(f"{exact(time)},{exact(rate)}\n" for time, rate in trace.steps)
-            self._traces[trace] = _Lines("time (s),rate (bps)\n" + rows)
-        return self._traces[trace]
+    def _trace(self, quantity: Quantity, trace: Trace) -> _Lines:
+        if (quantity, trace) not in self._traces:
+            unit, shift = _TRACE_UNITS[quantity]
+            heading, times = "time", [time for time, _ in trace.steps]
+            if trace.length:
+                heading, times = "duration", [round(each, 6) for each in trace.durations]
+            rows = "".join(
+                f"{exact(time)},{exact(value, shift)}\n"
+                for time, value in zip(times, trace.values, strict=True)
+            )
+            self._traces[quantity, trace] = _Lines(f"{heading} (s),{quantity} ({unit})\n{rows}")
+        return self._traces[quantity, trace]
 
     def _ends(self, index: int) -> list[str]:
         return [self._scenario.links[index].parent, self._scenario.links[index].child]

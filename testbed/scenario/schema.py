@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, Wit
 from node_agent.protocol.sizes import FIELDS, UNCODED
 from testbed.scenario import limits
 from testbed.scenario.addresses import parse_address
-from testbed.scenario.model import PROGRAMS, Address
+from testbed.scenario.model import PIXEL_FORMATS, PROGRAMS, Address
 from testbed.scenario.parsing import units
 from testbed.scenario.parsing.document import Item, normal_name
 from testbed.scenario.parsing.faults import closest, quote, suggest
@@ -144,6 +144,11 @@ def _link_list(item: Item, info: ValidationInfo) -> list[tuple[str, str]]:
     return [_ends(each, info) for each in entries]
 
 
+def _as_trace(item: Item) -> Item:
+    """A path or a table alone stands for a mapping that gives only the file."""
+    return Item({"file": item}, item.place) if isinstance(item.value, str) else item
+
+
 def _text(parse: Callable[..., Any], **arguments: Any) -> PlainValidator:
     return PlainValidator(from_text(partial(parse, **arguments)))
 
@@ -173,7 +178,7 @@ Rate = Annotated[units.Rate, _text(units.parse_rate), _json(_WITH_UNIT)]
 Instant = Annotated[float, _text(_time, low=0, high=_YEAR), _QUANTITY]
 Span = Annotated[float, _text(_time, low=0.001, high=_YEAR), _QUANTITY]
 MeanTime = Annotated[float, _text(_time, low=0.1, high=_YEAR), _QUANTITY]
-Delay = Annotated[float, _text(_time, low=0, high=60), _QUANTITY]
+Delay = Annotated[float, _text(_time, low=0, high=limits.MAX_DELAY), _QUANTITY]
 Loss = Annotated[
     float,
     _text(units.parse_loss),
@@ -204,6 +209,7 @@ def _optional_part(description: str, default: Any = None) -> Any:
 
 _KINDS = ("video", "blocks", "live")
 _SCHEDULES = ("patient", "literal")
+_MARKS = ("start", "end")
 _ROUTES = ("hop-by-hop", "end-to-end")
 
 
@@ -253,12 +259,15 @@ class SourceSection(Section):
         "Packets in a generation (N_s). Every source needs it, unless the workload is live."
     )
     rate: Rate = _key("The most that the source offers (U_s).", ...)
-    video: FileName | None = _key("A sample's name, or a path from the scenario's folder.")
+    video: FileName | None = _key("A sample's name, or the path of a file or of numbered images.")
     size: (
         Annotated[tuple[int, int], _text(units.parse_picture_size), _json({"type": "string"})]
         | None
-    ) = _key("Picture size, such as 352x288. A raw .yuv clip needs it; others are scaled to it.")
+    ) = _key("Picture size, such as 352x288. It describes a raw clip; others are scaled to it.")
     fps: FrameRate | None = _key("The clip's frame rate, in place of the one that it records.")
+    pixel_format: (
+        Annotated[str, _text(_keyword, words=tuple(PIXEL_FORMATS)), _words(*PIXEL_FORMATS)] | None
+    ) = _key("How a raw clip stores its pixels. Default: what its name says, or yuv420p.")
     lost_psnr: (
         Annotated[float, _text(units.parse_number, low=0, high=100, units=("db",)), _NUMBER] | None
     ) = _key("Y-PSNR in dB to count for a lost frame, in place of holding the last one.")
@@ -306,11 +315,41 @@ class BothWaysSection(ChannelSection):
     reverse: ChannelSection | None = _optional_part("What differs from child to parent.")
 
 
+class TraceSection(Section):
+    what = "a trace"
+    example = "Write it like trace: {file: bus.log, unit: Mbps}."
+
+    file: FileName = _key("A path from the scenario's folder, or the text of a table.", ...)
+    column: Name | None = _key("The heading of the values, or their column's number from 1.")
+    unit: Name | None = _key("The unit of the values, where the file does not give it.")
+    time_column: Name | None = _key("The heading of the times, or their column's number from 1.")
+    time_unit: Name | None = _key("The unit of the times. Default, with a unit: s.")
+    time_marks: Annotated[str, _text(_keyword, words=_MARKS), _words(*_MARKS)] | None = _key(
+        "Whether a row's time is the start or the end of its step. Default: start."
+    )
+    step: Span | None = _key("How long each row lasts, in place of times in the file.")
+    scale: Annotated[float, _text(units.parse_number, low=1e-9, high=1e9), _NUMBER] | None = _key(
+        "Each value is multiplied by this."
+    )
+    start: Instant | None = _key("What comes before this time in the trace is cut off.")
+    until: Instant | None = _key("What comes after this time in the trace is cut off.")
+    offset: Instant | None = _key("The link begins this far into the loop.")
+
+
+TraceSource = Annotated[TraceSection, BeforeValidator(_as_trace)]
+
+
+def _trace_key(description: str) -> Any:
+    return _key(description, json_schema_extra=lambda key: key["anyOf"].append({"type": "string"}))
+
+
 class LinkDefaultsSection(BothWaysSection):
     what = "link_defaults"
     example = "Write it like link_defaults: {loss: 5%}."
 
-    trace: FileName | None = _key("Capacity over time: a Mahimahi or CSV file, or CSV text.")
+    trace: TraceSource | None = _trace_key("Capacity over time: a file, a table or a mapping.")
+    delay_trace: TraceSource | None = _trace_key("One-way delay over time, given as a trace is.")
+    loss_trace: TraceSource | None = _trace_key("Loss over time, given as a trace is.")
     serialisation: Switch | None = _key(
         "Whether a frame takes its length at the link's rate, as on a wire. Default: false."
     )

@@ -1,9 +1,11 @@
 """Everything that changes during a run: events, random failures and traces, in time order.
 
 Causes add up. A link or node works only while no event, failure or trace holds it down, and a
-link that is both down and a blackhole is down. A trace's rate of zero makes a blackhole.
+link that is both down and a blackhole is down. A trace makes a blackhole with a rate of zero,
+or with a loss of 100%.
 """
 
+import heapq
 import itertools
 import random
 from collections import defaultdict
@@ -19,13 +21,14 @@ from testbed.scenario.model import (
     LinkEvent,
     LinkState,
     NodeChange,
+    Quantity,
     RandomFailures,
     Scenario,
     Settings,
-    Trace,
     WantsChange,
+    is_outage,
 )
-from testbed.scenario.parsing.units import show_rate, show_time
+from testbed.scenario.parsing.units import show_setting
 
 _SCRIPT, _TRACE = "events", "trace"
 _BEST_FIRST: tuple[LinkState, ...] = ("up", "blackhole", "down")
@@ -56,7 +59,7 @@ def timeline(scenario: Scenario, seed: int) -> list[Change]:
                 on_nodes[node].append((cause, node_change(at, node, up)))
     changes: list[Change] = []
     for index, link in enumerate(scenario.links):
-        steps = [(_TRACE, step) for step in _steps(link.trace, index, end)] if link.trace else []
+        steps = [(_TRACE, step) for step in _steps(link, index, end)]
         changes += _link_changes(link, steps + on_links[index])
     for causes in on_nodes.values():
         changes += _node_changes(causes)
@@ -91,16 +94,22 @@ def _outages(failures: RandomFailures, end: float, key: object) -> Iterator[tupl
             yield time, True
 
 
-def _steps(trace: Trace, index: int, end: float) -> Iterator[LinkEvent]:
-    for lap in itertools.count():
-        for time, rate in trace.steps:
-            at = round(time + (lap * trace.period if lap else 0.0), 6)
-            if at >= end:
-                return
-            if rate:
-                yield LinkEvent(at, index, "up", (("rate", rate),))
-            else:
-                yield LinkEvent(at, index, "blackhole")
+def _steps(link: Link, index: int, end: float) -> Iterator[LinkEvent]:
+    """One event for each time at which any of the link's traces takes a step."""
+    steps = heapq.merge(*(_looped(link, quantity, end) for quantity in link.traces))
+    silent: dict[Quantity, bool] = {}
+    for at, together in itertools.groupby(steps, lambda step: step[0]):
+        forward = []
+        for _, quantity, value in together:
+            silent[quantity] = is_outage(quantity, value)
+            forward += [] if silent[quantity] else [(quantity, value)]
+        reverse = tuple(pair for pair in forward if link.traces_reverse(pair[0]))
+        state: LinkState = "blackhole" if any(silent.values()) else "up"
+        yield LinkEvent(at, index, state, tuple(forward), reverse)
+
+
+def _looped(link: Link, quantity: Quantity, end: float) -> Iterator[tuple[float, Quantity, float]]:
+    return ((at, quantity, value) for at, value in link.traces[quantity].until(end))
 
 
 def _link_changes(link: Link, causes: list[tuple[str, LinkEvent]]) -> Iterator[LinkChange]:
@@ -139,10 +148,4 @@ def _describe(event: LinkEvent, new_state: LinkState | None) -> str:
 
 
 def _setting(key: str, value: float | None) -> str:
-    if value is None:
-        return f"{key} none"
-    if key == "rate":
-        return f"rate {show_rate(value)}"
-    if key == "loss":
-        return f"loss {value * 100:.4g}%"
-    return f"{key} {show_time(value)}" if key in ("delay", "jitter") else f"{key} {value:g}"
+    return f"{key} {'none' if value is None else show_setting(key, value)}"

@@ -1,6 +1,7 @@
-"""A picture of a scenario's network, for checking it by eye."""
+"""A picture of a scenario's network and traces, for checking them by eye."""
 
 import io
+import math
 import warnings
 from collections import Counter
 from pathlib import Path
@@ -11,8 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, Patch
 
 from testbed.errors import InputError
-from testbed.scenario.model import Scenario
+from testbed.scenario.model import Quantity, Scenario, is_outage
 from testbed.scenario.parsing.units import show_rate
+from testbed.scenario.traces.uses import TraceUse, used_traces
 from testbed.topology.layout import positions
 
 FORMATS = (".png", ".svg", ".pdf")
@@ -20,6 +22,14 @@ _SESSIONS = ("#8ec6f0", "#f9c27b", "#8fd9b6", "#f2a7cd", "#f3ea86", "#c3b1ea", "
 _RELAY = "#e8e8e8"
 _MOST_LINKS_LABELLED = 30
 _MOST_INCHES = 60
+_MOST_TRACES = 60
+_PLOT_WIDTH, _PLOT_HEIGHT, _PLOTS_DOWN = 7.0, 1.9, 6
+"""The inches that a trace takes with its labels, and the fewest that fill a column."""
+_UNITS: dict[Quantity, tuple[str, float]] = {
+    "rate": ("kbps", 1e-3),
+    "delay": ("ms", 1e3),
+    "loss": ("%", 100),
+}
 
 Points = dict[str, tuple[float, float]]
 
@@ -55,7 +65,59 @@ def _figure(scenario: Scenario) -> Figure:
     axes.legend(
         handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=5, frameon=False
     )
+    _draw_traces(figure, used_traces(scenario), scenario.workload.timetable.end)
     return figure
+
+
+def _draw_traces(figure: Figure, uses: list[TraceUse], end: float) -> None:
+    """The plots stand to the right of the network. Saving widens the picture to hold them."""
+    width, height = figure.get_size_inches()
+    shown = uses[:_MOST_TRACES]
+    down = max(_PLOTS_DOWN, math.ceil(len(shown) / 4))
+    for number, use in enumerate(shown):
+        left = width + 0.9 + number // down * _PLOT_WIDTH
+        bottom = height + 0.6 - (number % down + 1) * _PLOT_HEIGHT
+        box = (
+            left / width,
+            bottom / height,
+            (_PLOT_WIDTH - 1) / width,
+            (_PLOT_HEIGHT - 0.85) / height,
+        )
+        _draw_trace(figure.add_axes(box), use, end)
+    if len(uses) > len(shown):
+        note = f"These are the first {len(shown)} of {len(uses)} traces."
+        figure.text((width + 0.9) / width, (height + 0.2) / height, note)
+
+
+def _draw_trace(axes: Axes, use: TraceUse, end: float) -> None:
+    """Plots what the link does from the start of the run to its end, loops and all."""
+    steps = list(use.trace.until(end))
+    edges = [*(time for time, _ in steps), end]
+    unit, factor = _UNITS[use.quantity]
+    highest = max(value for _, value in steps)
+    if use.quantity == "rate" and highest >= 1e7:
+        unit, factor = "Mbps", 1e-6
+    values = [value * factor for _, value in steps]
+    axes.step(edges, [*values, values[-1]], where="post", color="#1f6fb2", linewidth=0.9)
+    top = 1.08 * highest * factor or 1
+    outages = [
+        (time, following - time)
+        for (time, value), following in zip(steps, edges[1:], strict=True)
+        if is_outage(use.quantity, value)
+    ]
+    notes = []
+    if outages:
+        axes.broken_barh(outages, (0, top), color="#f6c9c4", linewidth=0)
+        notes.append("red is an outage")
+    if use.trace.period < end:
+        axes.axvline(use.trace.period, color="#555555", linewidth=0.8, linestyle="--")
+        notes.append("it loops from the dashed line")
+    axes.set(xlim=(0, end), ylim=(0, top))
+    axes.set_title(f"{use.title}: {use.trace.origin}", size=9, loc="left")
+    axes.set_xlabel("; ".join(["time in the run (s)", *notes]), size=8)
+    axes.set_ylabel(f"{use.quantity} ({unit})", size=8)
+    axes.tick_params(labelsize=8)
+    axes.spines[["top", "right"]].set_visible(False)
 
 
 def _draw_hosts(axes: Axes, scenario: Scenario, points: Points) -> dict[str, Patch | None]:

@@ -37,7 +37,7 @@ def test_forms_of_csv(tmp_path, text, encoding):
     ("text", "words"),
     [
         ("time,rate\n0,600\n", "t:2: '600' has no unit"),
-        ("0,600\n1,300\n", "t:1: the columns and units are not named"),
+        ("0,600\n1,300\n", "t:1: '600' has no unit"),
         ("time (s),rate (kBps)\n0,600\n", "t:1: the unit 'kBps' may count bytes"),
         ("time (s);rate (kbps)\n0;1.200\n1;600\n", "t:2: '1.200' could mean 1200 or 1.2000"),
         (CLEAN + "5,0,5\n", "t:5: this row has 3 cells"),

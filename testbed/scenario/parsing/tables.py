@@ -131,7 +131,7 @@ def parse_table(
     if header and rows and _take_units(header, rows[0]):
         del rows[0]
     if header:
-        _pad(rows, header)
+        pad(rows, header)
     return CsvTable(header, rows, separator, guessed_lines)
 
 
@@ -151,7 +151,8 @@ def _take_units(header: Row, row: Row) -> bool:
     return True
 
 
-def _pad(rows: list[Row], header: Row) -> None:
+def pad(rows: list[Row], header: Row) -> None:
+    """Make each row as long as the header, and refuse those that are longer."""
     faults = Faults()
     for row in rows:
         if len(row.cells) > len(header.cells):

@@ -192,5 +192,14 @@ def show_rate(rate: float) -> str:
     return f"{rate:.4g} bps"
 
 
+def show_setting(key: str, value: float) -> str:
+    """The value of one of a channel's settings."""
+    if key == "rate":
+        return show_rate(value)
+    if key == "loss":
+        return f"{value * 100:.4g}%"
+    return show_time(value) if key in ("delay", "jitter") else f"{value:g}"
+
+
 def show_time(seconds: float) -> str:
     return f"{seconds * 1000:.4g} ms" if 0 < seconds < 1 else f"{seconds:.6g} s"

@@ -1,1 +1,1 @@
-"""Files that give a link's rate over time."""
+"""Files that give a link's rate, delay or loss over time."""

@@ -1,0 +1,132 @@
+"""Finds a table's header, and the columns that hold a trace's times and values."""
+
+import re
+from dataclasses import replace
+
+from testbed.errors import InputError
+from testbed.scenario.model import Quantity
+from testbed.scenario.parsing.document import fold
+from testbed.scenario.parsing.faults import closest, quote, some
+from testbed.scenario.parsing.tables import CsvTable, Row, pad, parse_table, split_heading
+from testbed.scenario.parsing.units import SECONDS
+from testbed.scenario.traces.clock import looks_like_clock
+from testbed.scenario.traces.recipe import Recipe
+from testbed.scenario.traces.values import is_missing
+
+NAMES: dict[Quantity, tuple[str, ...]] = {
+    "rate": ("rate", "capacity", "bandwidth", "throughput", "bitrate", "bw", "speed"),
+    "delay": ("delay", "latency", "owd"),
+    "loss": ("loss", "loss_rate", "drop_rate"),
+}
+_TIME_NAMES = ("time", "t", "at", "timestamp", "seconds", "elapsed")
+_HINTS: dict[Quantity, str] = {
+    "rate": "bitrate|throughput|bandwidth|capacity|bps",
+    "delay": "delay|latency|rtt|ping",
+    "loss": "loss|drop",
+}
+"""A heading with one of these in it is proposed, but never taken unasked."""
+
+
+def text_table(text: str, origin: str, recipe: Recipe) -> CsvTable:
+    """A header whose names are not known is the last row of words above the numbers."""
+    table = parse_table(text, origin, lambda cells: _is_header(cells, recipe))
+    if table.header:
+        return table
+    first = next((i for i, row in enumerate(table.rows) if _has_numbers(row)), len(table.rows))
+    titles, rows = table.rows[:first], table.rows[first:]
+    if titles and rows and len(titles[-1].cells) >= len(rows[0].cells):
+        pad(rows, titles[-1])
+        return replace(table, header=titles[-1], rows=rows)
+    return replace(table, rows=rows)
+
+
+def value_column(table: CsvTable, recipe: Recipe) -> int:
+    if recipe.column:
+        return _named(table, "column", recipe.column)
+    width, headings = _width(table), table.header.cells if table.header else []
+    found = table.column(*NAMES[recipe.quantity])
+    if found is not None and not _is_a_vehicles_speed(table, found):
+        return found
+    if width == 1 or (width == 2 and not recipe.step and not headings):
+        return width - 1
+    likely = [each for each in headings if re.search(_HINTS[recipe.quantity], each.lower())]
+    more = {"column": (likely or headings[1:] or ["2"])[0]}
+    raise InputError(
+        f"{_top(table).place}: it is not clear which column has the {recipe.quantity}. "
+        f"{_choices(table)} Name one, as in {recipe.line(**more)}"
+    )
+
+
+def time_column(table: CsvTable, recipe: Recipe, values: int) -> int | None:
+    """None if the rows have durations in place of times."""
+    if recipe.time_column:
+        found: int | None = _named(table, "time_column", recipe.time_column)
+    elif (found := table.column(*_TIME_NAMES)) is None:
+        if table.column("duration") is not None:
+            return None
+        clocks = [i for i, cell in enumerate(table.rows[0].cells) if looks_like_clock(cell)]
+        timed = _width(table) == 2 and (not table.header or table.unit(0).lower() in SECONDS)
+        found = clocks[0] if len(clocks) == 1 else 0 if timed else None
+    if found is not None and found != values:
+        return found
+    if _width(table) == 1:
+        usual = "1 s" if recipe.quantity == "rate" else "10 ms"
+        raise InputError(
+            f"{_top(table).place}: the rows have no times. Say how long each lasts, "
+            f"as in {recipe.line(step=usual)}"
+        )
+    other = int(values == 0)
+    name = table.header.cells[other] if table.header else str(other + 1)
+    raise InputError(
+        f"{_top(table).place}: it is not clear which column has the time. {_choices(table)} "
+        f"Give a step, or name one, as in {recipe.line(time_column=name)}"
+    )
+
+
+def heading(table: CsvTable, column: int) -> str:
+    return table.header.cells[column] if table.header else str(column + 1)
+
+
+def _is_header(cells: list[str], recipe: Recipe) -> bool:
+    names = {split_heading(cell)[0] for cell in cells}
+    if recipe.column and not recipe.column.isdecimal():
+        return split_heading(recipe.column)[0] in names
+    timed = names.intersection((*_TIME_NAMES, "duration"))
+    return bool(timed and any(names.intersection(each) for each in NAMES.values()))
+
+
+def _has_numbers(row: Row) -> bool:
+    numeric = [bool(re.match(r"[-+.,]?[0-9]", cell)) or is_missing(cell) for cell in row.cells]
+    return 2 * sum(numeric) >= len(numeric) and (numeric[0] or len(numeric) > 2)
+
+
+def _is_a_vehicles_speed(table: CsvTable, column: int) -> bool:
+    """Drive tests have a column of that name, and give no units."""
+    bare = fold(heading(table, column)) == "speed" and _width(table) > 2
+    return bare and not any(row.cells[column][-1:].isalpha() for row in table.rows)
+
+
+def _named(table: CsvTable, key: str, name: str) -> int:
+    headings = table.header.cells if table.header else []
+    exact = [i for i, each in enumerate(headings) if fold(each) == fold(name)]
+    if (found := exact[0] if len(exact) == 1 else table.column(name)) is not None:
+        return found
+    if name.isdecimal() and 1 <= int(name[:9]) <= _width(table):
+        return int(name) - 1
+    meant = closest(name, headings)
+    cure = f"Did you mean {quote(meant)}?" if meant else _choices(table)
+    raise InputError(f"{_top(table).place}: {key}: there is no column {quote(name)}. {cure}")
+
+
+def _choices(table: CsvTable) -> str:
+    if table.header:
+        return f"The columns are {some(map(quote, table.header.cells), 30)}."
+    return f"The columns are numbered from 1 to {_width(table)}."
+
+
+def _top(table: CsvTable) -> Row:
+    return table.header or table.rows[0]
+
+
+def _width(table: CsvTable) -> int:
+    return len(_top(table).cells)
