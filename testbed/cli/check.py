@@ -1,6 +1,7 @@
 """`nc-testbed check`."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,6 +13,7 @@ from testbed.words import plural
 
 if TYPE_CHECKING:
     from testbed.scenario.model import Scenario
+    from testbed.video.prepare import Encoding
 
 DrawOption = Annotated[
     Path | None,
@@ -32,7 +34,8 @@ def check(
       nc-testbed check toy --set side=1214kbps --draw toy.png
     """
     from testbed.scenario.loading import check_emulable, load
-    from testbed.video.sources import prepare_clips
+    from testbed.scenario.traces.uses import used_traces
+    from testbed.video.sources import clip_warnings, prepare_clips
 
     try:
         loaded = load(scenario, overrides or ())
@@ -42,17 +45,26 @@ def check(
 
             write_chosen(picture, draw(loaded, picture))
         check_emulable(loaded)
-        prepare_clips(loaded, None if as_json else _tell)
+        encodings = prepare_clips(loaded, None if as_json else _tell)
+        loaded = replace(loaded, warnings=(*loaded.warnings, *clip_warnings(encodings)))
     except InputError as error:
         if as_json:
             print_json({"format": 1, "ok": False, "faults": str(error).splitlines()})
         raise
+    traces = used_traces(loaded)
     if as_json:
-        print_json(_facts(loaded))
+        clips = {name: _clip_facts(each) for name, each in encodings.items()}
+        print_json(_facts(loaded) | {"clips": clips, "traces": [each.facts() for each in traces]})
         return
     for warning in loaded.warnings:
         _tell(f"warning: {warning}")
     print(_describe(loaded))
+    for source in loaded.sources:
+        if source.name in encodings:
+            footage, name = encodings[source.name].footage, Path(source.video or "").name
+            print(f"Clip of {source.name}: {name}, {footage.findings().describe(footage.fps)}")
+    for each in traces:
+        print(f"{each.title}: {each.trace.origin}. {each.describe()}")
     if picture:
         print(f"Drawn in {picture}")
 
@@ -79,6 +91,25 @@ def _facts(scenario: "Scenario") -> dict[str, Any]:
         "viewers": sum(node.wants is not None for node in scenario.nodes),
         "links": len(scenario.links),
         "events": len(scenario.events),
+    }
+
+
+def _clip_facts(encoding: "Encoding") -> dict[str, Any]:
+    found = encoding.footage.findings()
+    return {
+        "path": str(encoding.footage.clip.path),
+        "stream": found.stream,
+        "codec": found.codec,
+        "pixel_format": found.pixel_format,
+        "size": found.native_size,
+        "fps": found.native_fps,
+        "length": found.length and round(found.length, 6),
+        "streamed": {
+            "size": encoding.size,
+            "fps": encoding.footage.fps,
+            "pixel_aspect": float(found.look.pixel_aspect),
+            "loops": found.loops,
+        },
     }
 
 

@@ -3,18 +3,22 @@
 import hashlib
 import math
 import stat
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from fractions import Fraction
 from importlib import metadata
 from pathlib import Path
 
 from testbed.errors import InputError
 from testbed.scenario.model import SAMPLES, Source
+from testbed.scenario.sequences import images_of, is_sequence
 from testbed.video import cache
+from testbed.video.raw import RAW_SUFFIXES, Layout, layout_of
 
 Size = tuple[int, int]
 """Width and height."""
 
-RAW_SUFFIXES = (".yuv", ".qcif", ".cif")
+UNTAGGED = 2
+"""The code for a matrix, primaries or a transfer curve that a clip does not name."""
 
 # These do not follow the bit rate: PSNR can be compared only between pictures of one size.
 SAMPLE_PIXELS = 176 * 144
@@ -25,17 +29,39 @@ _HASHED_EVERY_TIME = 8 * 2**20
 
 
 @dataclass(frozen=True)
+class Look:
+    """What a player must be told to show the pictures rightly. Colours have the codes of H.273."""
+
+    pixel_width: int = 1
+    pixel_height: int = 1
+    matrix: int = UNTAGGED
+    primaries: int = UNTAGGED
+    transfer: int = UNTAGGED
+
+    @property
+    def pixel_aspect(self) -> Fraction:
+        return Fraction(self.pixel_width, self.pixel_height)
+
+
+@dataclass(frozen=True)
 class Clip:
-    """`size` and `fps` are what the scenario states. Without `size`, `most_pixels` holds."""
+    """`size` is what the scenario states, and without it `most_pixels` holds.
+
+    `fps` replaces the file's own times. `path` is a folder or a pattern if there are `images`.
+    """
 
     path: Path
     size: Size | None
     fps: float | None
     most_pixels: int
+    raw: Layout | None = None
+    images: tuple[Path, ...] = field(default=(), repr=False, hash=False)
+    doubts: tuple[str, ...] = ()
+    """What speaks against the layout of raw video. Each goes on from the clip's name."""
 
     @property
-    def raw(self) -> bool:
-        return self.path.suffix.lower() in RAW_SUFFIXES
+    def files(self) -> tuple[Path, ...]:
+        return self.images or (self.path,)
 
     def picture_size(self, native: Size, pixel_aspect: float) -> Size:
         """The size to scale to. If it is odd, the reader crops the last row or column."""
@@ -47,33 +73,52 @@ class Clip:
         return max(2, width), max(2, height)
 
     def digest(self) -> str:
-        """Names the file's content. A large file is read again only after it has changed."""
-        status = self.path.stat()
-        if status.st_size <= _HASHED_EVERY_TIME:
-            return self._hash()
-        stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-        name = cache.key(str(self.path), stamp) + ".digest"
-        if known := cache.read(name):
-            return known.decode()
-        digest = self._hash()
-        cache.write(name, digest.encode())
-        return digest
+        """Names the content, and for raw video the layout, since its name may be all that tells."""
+        digests = [_digest(path) for path in self.files]
+        return cache.key(digests, self.raw) if self.raw or self.images else digests[0]
 
-    def _hash(self) -> str:
-        with self.path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+
+def _digest(path: Path) -> str:
+    """A large file is read again only after it has changed."""
+    status = path.stat()
+    if status.st_size <= _HASHED_EVERY_TIME:
+        return _hash(path)
+    stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    name = cache.key(str(path), stamp) + ".digest"
+    if known := cache.read(name):
+        return known.decode()
+    digest = _hash(path)
+    cache.write(name, digest.encode())
+    return digest
+
+
+def _hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def find_clip(source: Source) -> Clip:
     if source.video is None:
         raise InputError(f"source {source.name} has no clip. Add `video: carphone`, or a path.")
+    path = Path(source.video)
+    raw = path.suffix.lower() in RAW_SUFFIXES
+    if source.pixel_format and not raw:
+        raise InputError(
+            f"the clip {path} records its own pixel format. Remove `pixel_format`, or if the "
+            "file is raw video, give it a name ending in .yuv."
+        )
     if source.video in SAMPLES:
         return Clip(_sample_path(source.video), source.size, source.fps, SAMPLE_PIXELS)
-    clip = Clip(Path(source.video), source.size, source.fps, FILE_PIXELS)
-    length = _file_length(clip.path)
-    if clip.raw:
-        _check_raw(clip, length)
-    return clip
+    if not raw and is_sequence(path):
+        images = images_of(path)
+        for image in images:
+            _file_length(image)
+        return Clip(path, source.size, source.fps, FILE_PIXELS, images=images)
+    length = _file_length(path)
+    if not raw:
+        return Clip(path, source.size, source.fps, FILE_PIXELS)
+    layout, doubts = layout_of(path, length, source)
+    return Clip(path, source.size, layout.fps, FILE_PIXELS, layout, doubts=tuple(doubts))
 
 
 def _sample_path(name: str) -> Path:
@@ -107,19 +152,3 @@ def _file_length(path: Path) -> int:
     if status.st_size == 0:
         raise InputError(f"the clip {path} is empty. Copy it again.")
     return status.st_size
-
-
-def _check_raw(clip: Clip, length: int) -> None:
-    if clip.size is None:
-        raise InputError(
-            f"the clip {clip.path} is raw video, which does not record its size. "
-            "Add it to the source, as in `size: 176x144`."
-        )
-    width, height = clip.size
-    frame = width * height + 2 * math.ceil(width / 2) * math.ceil(height / 2)
-    if length % frame:
-        raise InputError(
-            f"the clip {clip.path} has {length:,} bytes, which is not a whole number of "
-            f"{width}x{height} frames of {frame:,} bytes. Check `size`, and that the file is "
-            "8-bit 4:2:0."
-        )

@@ -4,7 +4,7 @@ import av
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.video.clips import Size
+from testbed.video.clips import Look, Size
 
 Picture = NDArray[np.uint8]
 Pictures = NDArray[np.uint8]
@@ -43,8 +43,19 @@ def to_frame(picture: Picture, number: int = 0) -> av.VideoFrame:
     return frame
 
 
-def to_rgb(picture: Picture) -> NDArray[np.uint8]:
-    return np.array(to_frame(picture).to_ndarray(format="rgb24"), np.uint8)
+def to_rgb(picture: Picture, look: Look | None = None) -> NDArray[np.uint8]:
+    """With a `look`, the pixels come out square, and in the colours that a player shows."""
+    frame, look = to_frame(picture), look or Look()
+    frame.colorspace = look.matrix
+    width = max(1, round(frame.width * look.pixel_aspect))
+    return np.array(frame.reformat(width, format="rgb24").to_ndarray(), np.uint8)
+
+
+def tag(encoder: av.VideoCodecContext, look: Look) -> None:
+    """Have the stream tell players how its pictures are to look."""
+    encoder.sample_aspect_ratio = look.pixel_aspect
+    encoder.colorspace, encoder.color_primaries = look.matrix, look.primaries
+    encoder.color_trc = look.transfer
 
 
 def centred(picture: Picture, size: Size) -> Picture:

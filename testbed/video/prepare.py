@@ -3,8 +3,9 @@
 import base64
 import itertools
 import json
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,14 +15,15 @@ from node_agent.protocol.sizes import content_capacity
 from testbed.errors import InputError
 from testbed.scenario.model import LiveWorkload, Scenario, Source, VideoWorkload
 from testbed.video import cache
-from testbed.video.clips import Clip, Size, find_clip
+from testbed.video.clips import Clip, Look, Size, find_clip
+from testbed.video.findings import Findings
 
 if TYPE_CHECKING:
     from testbed.video.pictures import Pictures
 
 Progress = Callable[[str], None]
 
-_REVISION = 1
+_REVISION = 2
 """Raise this when a change to reading or encoding makes cached files wrong."""
 
 _FIRST_CRF = 20.0
@@ -38,6 +40,22 @@ class Footage:
     gop: int
     key: str
     """Names all that the pictures depend on."""
+    seconds: float
+    """How much of it the run streams."""
+
+    def findings(self) -> Findings:
+        """What the clip holds, from the cache or else from the clip."""
+        name = f"{cache.key(self.key, self.seconds)}.findings"
+        if stored := cache.read(name):
+            record = json.loads(stored)
+            record |= {k: tuple(v) for k, v in record.items() if isinstance(v, list)}
+            return Findings(**record | {"look": Look(**record["look"])})
+        from testbed.video.survey import survey
+
+        self._check_unchanged()
+        findings = survey(self.clip, self.fps, self.seconds)
+        cache.write(name, json.dumps(asdict(findings)).encode())
+        return findings
 
     def pictures(self, index: int, size: Size) -> "Pictures":
         """One group, from the cache or else from the clip."""
@@ -47,8 +65,7 @@ class Footage:
 
         if stored := cache.read(self._name(index)):
             return np.frombuffer(stored, np.uint8).reshape(self.gop, -1, size[0])
-        if not self.clip.path.is_file() or self.clip.digest() != self.digest:
-            raise InputError(f"the clip {self.clip.path} changed after it was encoded. Run again.")
+        self._check_unchanged()
         groups = read_gops(self.clip, self.fps, self.gop)
         pictures = next(itertools.islice(groups, index, None))
         self.keep(index, pictures)
@@ -56,6 +73,10 @@ class Footage:
 
     def keep(self, index: int, pictures: "Pictures") -> None:
         cache.write(self._name(index), pictures.tobytes())
+
+    def _check_unchanged(self) -> None:
+        if not all(map(Path.is_file, self.clip.files)) or self.clip.digest() != self.digest:
+            raise InputError(f"the clip {self.clip.path} changed after it was encoded. Run again.")
 
     def _name(self, index: int) -> str:
         return f"{self.key}-{index}.pictures"
@@ -108,7 +129,10 @@ def footage_of(clip: Clip, workload: VideoWorkload | LiveWorkload) -> Footage:
     digest, fps = clip.digest(), float(workload.fps)
     reading = clip.raw, clip.size, clip.fps, clip.most_pixels, fps, workload.gop
     key = cache.key(_REVISION, metadata.version("av"), digest, reading)
-    return Footage(clip, digest, fps, workload.gop, key)
+    gops = workload.timetable.generations
+    if isinstance(workload, LiveWorkload):
+        gops = math.ceil(workload.duration * fps / workload.gop)
+    return Footage(clip, digest, fps, workload.gop, key, gops * workload.gop / fps)
 
 
 def _encode(

@@ -1,24 +1,14 @@
 """Opens and encodes a scenario's clips, and reports their faults as the loader reports its own."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from importlib import metadata
 
 from testbed.errors import InputError
-from testbed.scenario.model import SAMPLES, BlocksWorkload, Scenario, Source, VideoWorkload
+from testbed.scenario.model import BlocksWorkload, Scenario, VideoWorkload
 from testbed.video.clips import find_clip
 from testbed.video.live import prepare_live
-from testbed.video.prepare import Encoding, Progress, prepare
-
-
-def probe(source: Source) -> None:
-    """Raise InputError if the source names a clip that is missing or unreadable."""
-    if source.video is None:
-        return
-    clip = find_clip(source)
-    if source.video not in SAMPLES:
-        from testbed.video.reading import read_pictures
-
-        next(read_pictures(clip, fps=30))
+from testbed.video.prepare import Encoding, Progress, footage_of, prepare
 
 
 def prepare_clips(scenario: Scenario, progress: Progress | None = None) -> dict[str, Encoding]:
@@ -33,7 +23,9 @@ def prepare_clips(scenario: Scenario, progress: Progress | None = None) -> dict[
     faults = []
     for source in scenario.sources:
         try:
-            probe(source)
+            if source.video:
+                # This finds most faults, and sooner than encoding would.
+                footage_of(find_clip(source), scenario.workload).findings()
             encodings |= encode(replace(scenario, sources=(source,)), progress)
             if vmaf:
                 _check_size_for_vmaf(encodings[source.name])
@@ -42,6 +34,15 @@ def prepare_clips(scenario: Scenario, progress: Progress | None = None) -> dict[
     if faults:
         raise InputError("\n".join(faults))
     return encodings
+
+
+def clip_warnings(encodings: Mapping[str, Encoding]) -> list[str]:
+    """What is allowed in the clips, but probably not meant."""
+    return [
+        f"the clip {each.footage.clip.path.name} of {source} {text}"
+        for source, each in encodings.items()
+        for text in (*each.footage.clip.doubts, *each.footage.findings().warnings)
+    ]
 
 
 def _require_vmaf() -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from testbed.scenario.model import Scenario, Source, VideoWorkload
 from testbed.video.prepare import prepare
+from testbed.video.sources import clip_warnings, prepare_clips
 
 
 def scenario(clip, duration=40, block=4, gop=10, fps=10, size=None, clip_fps=None):
@@ -17,6 +18,12 @@ def scenario(clip, duration=40, block=4, gop=10, fps=10, size=None, clip_fps=Non
 
 def encode(clip, **settings):
     return prepare(scenario(clip, **settings))["s1"]
+
+
+def probe(source, duration=1):
+    """Open the source's clip as a run would, and give the warnings."""
+    workload = VideoWorkload(duration, fps=10, gop=10)
+    return clip_warnings(prepare_clips(Scenario("clip", (source,), (), (), workload)))
 
 
 def numbered_frames(count, width=64, height=48, seed=0):

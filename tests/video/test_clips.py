@@ -7,8 +7,7 @@ import pytest
 
 from testbed.errors import InputError
 from testbed.scenario.model import Source
-from testbed.video.sources import probe
-from tests.video.helpers import encode, frame_numbers, frames_of, numbered_frames, write_y4m
+from tests.video.helpers import encode, frame_numbers, frames_of, numbered_frames, probe, write_y4m
 
 
 @pytest.mark.parametrize(
@@ -116,7 +115,7 @@ def test_the_papers_other_clips(shared, name):
         ("a.mp4", b"not a video" * 100, None, "cannot read the clip"),
         ("a.txt", b"some notes\n" * 1000, None, "holds no video"),
         ("a.y4m", b"YUV4MPEG2 W64 H48 F10:1\n", None, "no frame"),
-        ("a.yuv", bytes(38016), None, "size: 176x144"),
+        ("a.yuv", bytes(38016), None, "size: WIDTHxHEIGHT"),
         ("a.yuv", bytes(38016), (176, 140), "not a whole number of 176x140 frames"),
     ],
     ids=["missing", "empty", "junk", "text", "no-frames", "no-size", "wrong-size"],
