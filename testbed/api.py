@@ -110,7 +110,7 @@ def run(
 
 def compare(
     scenario: Scenario | str | Path,
-    schemes: Sequence[str] = ("inter", "adaptive", "arq", "fec"),
+    schemes: Sequence[str] = (),
     *,
     overrides: Overrides = (),
     repeats: int = 5,
@@ -123,7 +123,10 @@ def compare(
     overwrite: bool = False,
     report: bool = True,
 ) -> Study[ComparisonSummary]:
-    """Run several schemes over the same seeds. Nothing is stored unless `out` names a folder."""
+    """Run several schemes over the same seeds. Nothing is stored unless `out` names a folder.
+
+    With no `schemes` they are inter, or window for a live stream, and then adaptive, arq and fec.
+    """
     work = functools.partial(
         comparing.compare,
         scenario,

@@ -15,13 +15,15 @@ from testbed.backends.choice import Backend
 from testbed.backends.job import Job
 from testbed.errors import InputError, RunError, cause_of
 from testbed.planning.central_rates import central_plan
-from testbed.planning.plans import node_plans
+from testbed.planning.plans import check_scheme, node_plans
+from testbed.planning.programs import check_real_programs
 from testbed.results import folder as files
 from testbed.results.folder import Result
 from testbed.results.interruptions import uninterrupted
+from testbed.results.live.scoring import got_of
 from testbed.results.log import EventLog
 from testbed.results.ownership import make_folder
-from testbed.results.records.events import EventRecord, ScoredRecord, select
+from testbed.results.records.events import EventRecord, Generations, ScoredRecord, select
 from testbed.results.records.run import Centralized
 from testbed.results.scoring import score, seen
 from testbed.results.summary import summarize
@@ -58,7 +60,9 @@ def perform(
     After RunError or KeyboardInterrupt the folder holds what there was, marked incomplete.
     """
     _check_viewers(scenario, options.save_video, claim is not None)
-    encodings = prepare_clips(scenario, options.status) if options.clips else {}
+    check_scheme(scenario)
+    check_real_programs(scenario, backend.name)
+    encodings = prepare_clips(scenario, options.status) if options.clips or scenario.live else {}
     changes = timeline(scenario, options.seed)
     central = None
     if options.centralized:
@@ -73,7 +77,9 @@ def perform(
         try:
             with uninterrupted():
                 folder = claim() if claim else None
-                log, store = _open_log(scenario, folder, bool(encodings), options, stack)
+                log, store = _open_log(
+                    scenario, folder, bool(encodings) and not scenario.live, options, stack
+                )
                 job = Job(scenario, plans, changes, options.seed, log, folder, store, prescriptions)
                 _introduce(job, backend, facts, environment)
             with files.writing(folder or Path(tempfile.gettempdir())):
@@ -95,7 +101,10 @@ def perform(
 
 
 def _check_viewers(scenario: Scenario, names: Sequence[str], has_folder: bool) -> None:
-    if names and not (has_folder and isinstance(scenario.workload, VideoWorkload)):
+    has_live_clip = scenario.live and any(source.video for source in scenario.sources)
+    if names and not (
+        has_folder and (isinstance(scenario.workload, VideoWorkload) or has_live_clip)
+    ):
         raise InputError("--save-video needs a video workload and a result folder")
     viewers = [node.name for node in scenario.nodes if node.wants]
     for name in names:
@@ -177,6 +186,23 @@ def _keep_partial(job: Job, folder: Path, encodings: Mapping[str, "Encoding"], w
             files.write_summary(folder, summarize(job.scenario, log.records))
 
 
+def _save_video(
+    scenario: Scenario,
+    entries: Generations,
+    folder: Path,
+    encodings: Mapping[str, "Encoding"],
+    path: Path,
+) -> None:
+    from testbed.video import live_quality, quality
+
+    if scenario.live:
+        sources = [entry["source"] if entry else None for entry in entries]
+        got = {source: got_of(entries, source) for source in encodings}
+        live_quality.save_video(scenario.live, sources, encodings, got, path)
+    else:
+        quality.save_video(encodings, seen(entries, folder / files.STORE), path)
+
+
 def _save_extras(
     result: Result, folder: Path, encodings: Mapping[str, "Encoding"], options: Options
 ) -> None:
@@ -184,8 +210,6 @@ def _save_extras(
     names: set[str] = set()
     with files.writing(folder):
         for viewer in dict.fromkeys(options.save_video):
-            from testbed.video.quality import save_video
-
             options.status(f"Writing what {viewer} saw")
             name = files.file_name(viewer)
             while name in names:
@@ -194,7 +218,7 @@ def _save_extras(
             path = folder / "video" / f"{name}.mp4"
             make_folder(path.parent)
             try:
-                save_video(encodings, seen(scored.get(viewer, []), folder / files.STORE), path)
+                _save_video(result.scenario, scored.get(viewer, []), folder, encodings, path)
             except BaseException:
                 path.unlink(missing_ok=True)  # a clip that is cut short would pass for the whole
                 raise

@@ -19,6 +19,7 @@ LAYERS = [
     "node_agent.live",
     "node_agent.coding",
     "node_agent.protocol",
+    "node_agent.programs",
     "node_agent.schemes",
     "node_agent.packet_maker",
     "node_agent.sender",

@@ -12,6 +12,7 @@ from node_agent.events import Event
 from node_agent.host.carrier import CarrierWatch
 from node_agent.host.content_file import open_content
 from node_agent.host.event_records import to_record
+from node_agent.host.gateways import Inlet, Outlet, waiting
 from node_agent.host.lateness import Lateness
 from node_agent.host.messages import FromAgent, ToAgent
 from node_agent.host.messenger import MessageError, Messenger
@@ -28,6 +29,8 @@ class Agent:
     """Has its sockets open from the moment it is made, so that no early frame is missed."""
 
     _node: Node
+    inlet: Inlet | None = None
+    outlet: Outlet | None = None
 
     def __init__(
         self,
@@ -61,7 +64,7 @@ class Agent:
             self._node.set_carrier(port, up, self._now())
         self._obey()
         watched: list[Any] = [*self._port_of, self._carrier, self._controller]
-        watched += [self._solver, self._reporter]
+        watched += [self._solver, self._reporter, *([self.inlet.socket] if self.inlet else [])]
         while not self._finished:
             began = self._now()
             self._act(began)
@@ -80,6 +83,8 @@ class Agent:
         node, send = self._node, self._ports.send
         for port, frame, is_control in node.frames_to_send(now):
             send(port, frame, is_control)
+        if self.outlet:
+            self.outlet.send(node.datagrams_to_hand_on())
         if not self._solving and (task := node.take_task()) is not None:
             self._solving = True
             self._solver.submit(task, answer=True)
@@ -98,6 +103,9 @@ class Agent:
                 self._node.finish_task(self._solver.outcome(), self._now())
             elif source is self._reporter:
                 self._reporter.outcome()
+            elif self.inlet and source is self.inlet.socket:
+                for datagram in waiting(source):
+                    self._node.take_datagram(datagram, self._now())
             else:
                 self._controller.read()
                 self._obey()
@@ -151,6 +159,8 @@ class Agent:
         self._node.report(self._now())
         self._reporter.finish()
         self._report(self._node.take_events())
+        if self.inlet:
+            self._report(self.inlet.overruns(self._now()))
         self._controller.send(
             {
                 "kind": "finished",

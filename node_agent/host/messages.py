@@ -1,6 +1,14 @@
 """What the controller and an agent say to each other. Times are on the run's clock."""
 
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
+
+
+class Gateway(TypedDict):
+    """A UDP socket that the agent has inherited, and the user's address that it is for."""
+
+    descriptor: int
+    host: str
+    port: int
 
 
 class Setup(TypedDict):
@@ -10,6 +18,10 @@ class Setup(TypedDict):
     plan: str
     interfaces: list[str]
     store: str | None
+    input: NotRequired[Gateway]
+    output: NotRequired[Gateway]
+    legs: NotRequired[list[dict[str, Any]]]
+    """The fields of each Leg that begins or ends here, if a program carries the stream."""
 
 
 class Begin(TypedDict):

@@ -9,6 +9,8 @@ from typing import Any
 
 from node_agent.protocol.sizes import ETHERNET_HEADER, ETHERTYPE
 
+IP = 0x0800
+"""The EtherType of the frames of other people's programs."""
 MTU = 65535
 """The most that a veth pair allows, so that any scenario's frames fit."""
 CONTROL_PRIORITY = 0x1_0010
@@ -28,14 +30,16 @@ Arrival = tuple[float, bytes, str]
 """When the kernel got a frame (as `time.time` counts), the frame, and the interface."""
 
 
-def open_socket(interface: str | None = None, *, listen: bool = True) -> socket.socket:
+def open_socket(
+    interface: str | None = None, *, listen: bool = True, protocol: int = ETHERTYPE
+) -> socket.socket:
     """A socket that never blocks, on one interface or on all of them.
 
     Being bound to the EtherType, it sees frames after the link's loss, and none that are sent.
     """
     everywhere = listen and interface is None
     raw = socket.socket(
-        socket.AF_PACKET, socket.SOCK_RAW, socket.htons(ETHERTYPE) if everywhere else 0
+        socket.AF_PACKET, socket.SOCK_RAW, socket.htons(protocol) if everywhere else 0
     )
     raw.setblocking(False)
     for forced, capped in (_SO_RCVBUFFORCE, socket.SO_RCVBUF), (_SO_SNDBUFFORCE, socket.SO_SNDBUF):
@@ -45,7 +49,7 @@ def open_socket(interface: str | None = None, *, listen: bool = True) -> socket.
             raw.setsockopt(socket.SOL_SOCKET, capped, _BUFFER)
     raw.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
     if interface is not None:
-        raw.bind((interface, ETHERTYPE))
+        raw.bind((interface, protocol))
     return raw
 
 

@@ -56,6 +56,10 @@ def emulation(scenario: Scenario, pcap: Sequence[str] = (), cli: bool = False) -
     links = captured_links(scenario, pcap)
     require()
     from testbed.backends.mininet.emulate import emulate
+    from testbed.backends.mininet.gateways import open_gateways
+
+    with open_gateways(scenario):  # a port that is in use shows before any folder is made
+        pass
 
     return Backend("mininet", functools.partial(emulate, pcap=links, cli=cli))
 

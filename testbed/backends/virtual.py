@@ -53,13 +53,18 @@ class _Host:
         self.timer = math.inf
 
 
+def _without_output(plan: NodePlan) -> NodePlan:
+    """No player can follow a virtual clock."""
+    return replace(plan, live=replace(plan.live, has_output=False)) if plan.live else plan
+
+
 class Conductor:
     def __init__(
         self, job: Job, engine: Engine, solve_time: Callable[[], float] | None = None
     ) -> None:
         """`solve_time` gives the seconds that each solve takes. Without it, solves take none."""
         self._job, self._engine, self._solve_time = job, engine, solve_time
-        self._hosts = {name: _Host(plan) for name, plan in job.plans.items()}
+        self._hosts = {name: _Host(_without_output(plan)) for name, plan in job.plans.items()}
         self._receivers: list[tuple[_Host, int]] = []
         self._without_carrier: set[int] = set()
         self._start: float | None = None

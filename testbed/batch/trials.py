@@ -13,17 +13,19 @@ from typing import Literal
 
 import node_agent
 import testbed
-from node_agent.schemes import BUILT_IN, load_scheme
+from node_agent.schemes import load_class
 from testbed.backends.choice import emulation, virtual_backend
 from testbed.errors import InputError, RunError
 from testbed.planning.central_rates import require_published
 from testbed.planning.plans import check_scheme
+from testbed.planning.programs import check_real_programs
 from testbed.results.allocation import allocation_summary
+from testbed.results.live.figures import arrivals
 from testbed.results.records.events import Generations, ScoredRecord, select
 from testbed.results.records.run import AllocationSummary, BackendName, RunSummary
 from testbed.runner import LIBRARIES, Options, perform
 from testbed.scenario.loading import check_emulable
-from testbed.scenario.model import Scenario, VideoWorkload
+from testbed.scenario.model import BlocksWorkload, Scenario
 from testbed.scenario.saving import dump
 from testbed.video.clips import Clip, find_clip
 from testbed.video.sources import prepare_clips
@@ -58,9 +60,9 @@ class Trial:
         """The clips that are streamed, by source."""
         if self.method.backend == "allocate":
             return {}
-        if not isinstance(self.scenario.workload, VideoWorkload):
+        if isinstance(self.scenario.workload, BlocksWorkload):
             return {}
-        return {source.name: find_clip(source) for source in self.scenario.sources}
+        return {each.name: find_clip(each) for each in self.scenario.sources if each.video}
 
 
 @dataclass(frozen=True)
@@ -72,11 +74,14 @@ class Outcome:
     summary: RunSummary | AllocationSummary | None = None
     generations: dict[str, Generations] = field(default_factory=dict)
     seconds: float = 0.0
+    histograms: dict[str, dict[str, int]] = field(default_factory=dict)
+    """The latencies at each live viewer, as the event log counts them."""
 
 
 def check(scenario: Scenario, method: Method) -> None:
     """Raise InputError if the trial could not start. This also fills the cache of encodings."""
     check_scheme(scenario)
+    check_real_programs(scenario, method.backend)
     if method.backend == "mininet":
         check_emulable(scenario)
     if method.centralized:
@@ -120,7 +125,9 @@ def _carry_out(trial: Trial) -> Outcome:
             result = perform(scenario, emulation(scenario), options, lambda: Path(folder))
     scored = {r["node"]: r["generations"] for r in select(result.events, ScoredRecord)}
     problems = "; ".join(result.summary["fidelity"]["problems"])
-    return Outcome("unfaithful" if problems else "ok", problems or None, result.summary, scored)
+    histograms = {name: dict(came.histogram) for name, came in arrivals(result.events).items()}
+    outcome = Outcome("ok", None, result.summary, scored, histograms=histograms)
+    return replace(outcome, status="unfaithful", error=problems) if problems else outcome
 
 
 def fingerprint(trial: Trial) -> str:
@@ -146,9 +153,9 @@ def software(scheme: str) -> dict[str, str]:
     """Versions, and digests of the code, since a checkout changes without a new version."""
     code = code_behind_results(Path(node_agent.__file__).parent, Path(testbed.__file__).parent)
     versions = {"nc-testbed": f"{testbed.__version__}+{code}"}
-    if scheme not in BUILT_IN:
+    if ":" in scheme:
         files = []
-        for base in load_scheme(scheme).__mro__:
+        for base in load_class(scheme).__mro__:
             with contextlib.suppress(TypeError):  # a built-in class has no file
                 files.append(Path(inspect.getfile(base)))
         versions[scheme] = _code_digest(files)

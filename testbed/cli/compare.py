@@ -13,8 +13,13 @@ from testbed.cli.sweep import EngineOption, JobsOption, SchedulerOption, result_
 def compare(
     scenario: common.ScenarioArgument,
     schemes: Annotated[
-        str, typer.Option(metavar="A,B,C", help="The schemes. Differences are from the first.")
-    ] = "inter,adaptive,arq,fec",
+        str | None,
+        typer.Option(
+            metavar="A,B,C",
+            help="The schemes. Differences are from the first. Default: inter, or window for a "
+            "live stream, and then adaptive, arq and fec.",
+        ),
+    ] = None,
     repeats: Annotated[
         int, typer.Option(min=1, metavar="N", help="Runs of each scheme, seeded from --seed up.")
     ] = 5,
@@ -48,7 +53,7 @@ def compare(
     with result_folder(out, f"{Path(scenario).stem}-comparison") as folder:
         summary = work.compare(
             scenario,
-            [name.strip() for name in schemes.split(",")],
+            [] if schemes is None else [name.strip() for name in schemes.split(",")],
             folder,
             overrides=with_vmaf(overrides, vmaf),
             repeats=repeats,

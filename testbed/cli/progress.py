@@ -15,9 +15,10 @@ class Progress:
     def __init__(self, scenario: Scenario, live: bool = True) -> None:
         self._end = scenario.workload.timetable.end
         self._live = live
+        self._addresses = [f"{s.name} listens at {s.input}" for s in scenario.sources if s.input]
         self._terminal = sys.stderr.isatty()
         self._started = self._drawn = False
-        self._decoded = self._missed = 0
+        self._decoded = self._missed = self._made = 0
         self._shown = time.monotonic()
 
     def status(self, text: str) -> None:
@@ -31,6 +32,8 @@ class Progress:
         if event == "start":
             self._started = True
             self.status("Rates negotiated; streaming")
+            for line in self._addresses:
+                self.status(line)
         elif record["event"] == "change":
             self.status(f"{record['time']:6.1f} s  {record['label']}")
         elif event in ("decoded", "missed") and self._started:
@@ -38,6 +41,13 @@ class Progress:
             self._missed += event == "missed"
             if time.monotonic() - self._shown > (0.1 if self._terminal else 5):
                 self._draw(min(record["time"], self._end))
+        elif record["event"] == "came" or record["event"] == "made":
+            if record["event"] == "came":
+                self._decoded += sum(count for _, count in record["got"])
+            else:
+                self._made += record["counts"]["sent"]
+            if time.monotonic() - self._shown > (0.1 if self._terminal else 5):
+                self._draw(min(record["time"] + 1, self._end))
 
     def clear(self) -> None:
         if self._drawn:
@@ -46,7 +56,10 @@ class Progress:
 
     def _draw(self, now: float) -> None:
         self._shown = time.monotonic()
-        text = f"{now:6.1f} s of {self._end:.0f}  {self._decoded} decoded, {self._missed} missed"
+        counts = f"{self._decoded} decoded, {self._missed} missed"
+        if self._made:
+            counts = f"{self._made} datagrams made, {self._decoded} handed to viewers"
+        text = f"{now:6.1f} s of {self._end:.0f}  {counts}"
         if not self._terminal:
             self.status(text)
             return

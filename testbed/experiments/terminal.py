@@ -23,7 +23,7 @@ from testbed.results.records.experiments import (
     ValidationSummary,
 )
 from testbed.results.records.run import MetricKey
-from testbed.results.terminal import figure, make_console, print_table
+from testbed.results.terminal import figure, make_console, print_table, share_form
 from testbed.words import plural, some
 
 _COLUMNS: dict[MetricKey, tuple[str, str]] = {
@@ -54,7 +54,7 @@ def print_sweep(summary: SweepSummary) -> None:
         [
             *point["values"].values(),
             f"{point['runs']}/{summary['repeats']}",
-            *(_estimate(point["overall"], metric) for metric in metrics),
+            *(_estimate(point["overall"], metric, point["workload"]) for metric in metrics),
         ]
         for point in points
     ]
@@ -85,6 +85,8 @@ def print_validation(summary: ValidationSummary) -> None:
         _print_latencies(console, summary, name)
         _print_comparison(console, summary, name, "mean_delay")
     note = f"Intervals are {summary['confidence']:.0%}. Latency is shown, and not judged."
+    if summary["workload"] == "live":
+        note += " The delay is its mean over the datagrams that were on time."
     if summary["workload"] == "blocks":
         note += " Nor is the gap, by which the simulator's delay exceeds the model's."
     console.print(note)
@@ -113,9 +115,9 @@ def _print_comparison(
             [
                 _label(place),
                 *[figure(model["predicted_delay"]), figure(model["gap"], "+.0%")] * has_model,
-                _estimate(ours, metric),
-                _estimate(theirs, metric),
-                _difference(difference),
+                _estimate(ours, metric, summary["workload"]),
+                _estimate(theirs, metric, summary["workload"]),
+                _difference(difference, "+.2f" if summary["workload"] == "live" else "+.1f"),
                 _verdict(difference),
             ]
         )
@@ -148,8 +150,9 @@ def _label(place: Whose) -> str:
     return {"groups": f"group {place.name}", "overall": "mean of all"}.get(place.level, place.name)
 
 
-def _estimate(figures: Estimates, metric: MetricKey) -> str:
+def _estimate(figures: Estimates, metric: MetricKey, workload: str = "") -> str:
     estimate, form = estimate_of(figures, metric), _COLUMNS[metric][1]
+    form = share_form(workload) if metric == "decoded_fraction" else form
     if estimate is None:
         return NEVER if is_never(figures, metric) else "-"
     if estimate["low"] == estimate["high"] or metric == "predicted_delay":
@@ -157,13 +160,13 @@ def _estimate(figures: Estimates, metric: MetricKey) -> str:
     return with_interval(estimate, form)
 
 
-def _difference(difference: JudgedDifference | None) -> str:
+def _difference(difference: JudgedDifference | None, form: str) -> str:
     if difference is None or difference["difference"] is None:
         return "-"
-    text = f"{100 * difference['difference']:+.1f}"
+    text = f"{100 * difference['difference']:{form}}"
     if difference["low"] is None or difference["high"] is None:
         return text
-    return f"{text} [{100 * difference['low']:+.1f},{100 * difference['high']:+.1f}]"
+    return f"{text} [{100 * difference['low']:{form}},{100 * difference['high']:{form}}]"
 
 
 def _verdict(difference: JudgedDifference | None) -> str:

@@ -165,6 +165,8 @@ class _Validation:
             sentences.insert(0, f"{failed} of {len(outcomes)} runs failed, and are left out.")
         if not complete:
             sentences.insert(0, "The validation was stopped before its end.")
+        if scenario.live:
+            sentences = [each.replace("generations on", "datagrams on") for each in sentences]
         return {
             "format": FORMAT,
             "kind": "validation",
@@ -219,7 +221,7 @@ class _Validation:
         needed = least_generations(self._question.tolerances.decoded_fraction)
         generations = self._scenario.workload.timetable.generations
         undecided = any(each["verdict"] == TOO_FEW for each in comparisons.values())
-        if undecided and generations * len(self.seeds) < needed:
+        if undecided and not self._scenario.live and generations * len(self.seeds) < needed:
             warnings.append(
                 f"Agreement on generations on time takes at least {needed} generations a side: "
                 f"--repeats {math.ceil(needed / generations)}, or a longer workload."

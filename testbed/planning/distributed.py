@@ -10,6 +10,7 @@ from node_agent.protocol.negotiation import Negotiation
 from node_agent.schemes import load_scheme
 from node_agent.schemes.base import Scheme
 from testbed.planning.plans import node_plans, peer_ports
+from testbed.planning.programs import check_real_programs
 from testbed.scenario.model import Scenario
 
 
@@ -26,6 +27,7 @@ class Negotiated:
 def negotiate(scenario: Scenario, scheme: type[Scheme] | None = None) -> Negotiated:
     """The rates that a run or a simulation of this scenario starts with."""
     plans = node_plans(scenario)
+    check_real_programs(scenario, "allocate")
     scheme = scheme or load_scheme(scenario.scheme)
     events: list[Event] = []
     nodes = {host: Negotiation(plan, scheme(plan), events, 0.0) for host, plan in plans.items()}

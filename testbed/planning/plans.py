@@ -7,7 +7,7 @@ from pathlib import Path
 from node_agent.allocation.problem import Rates
 from node_agent.plan import LivePlan, NodePlan, Port
 from node_agent.protocol.sizes import DATAGRAM_HEADER, LENGTH_PREFIX, UNCODED
-from node_agent.schemes import load_scheme
+from node_agent.schemes import load_program, load_scheme
 from testbed.errors import InputError
 from testbed.scenario.model import Scenario
 
@@ -70,6 +70,8 @@ def _live_plan(scenario: Scenario, host: str) -> LivePlan | None:
 def check_scheme(scenario: Scenario) -> None:
     """Import the scheme, which runs its code, and raise InputError if it cannot be used."""
     try:
+        if load_program(scenario.scheme):
+            return
         scheme = load_scheme(scenario.scheme)
     except ValueError as error:
         raise InputError(f"scheme: {error}") from error

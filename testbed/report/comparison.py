@@ -86,7 +86,7 @@ def _latencies(folder: Path, schemes: list[ComparedScheme]) -> Block:
 
 def _against_cost(folder: Path, summary: ComparisonSummary) -> list[Block]:
     schemes = summary["schemes"]
-    shown = (ON_TIME, PSNR if summary["workload"] == "video" else LATENCY)
+    shown = (ON_TIME, PSNR if any(each["overall"]["psnr_y"] for each in schemes) else LATENCY)
     if not any(each["overall"].get("cost") for each in schemes):
         return ["Nothing was delivered, so there is no cost."]
     caption = "Cost is the bytes on all links for each byte that a viewer got on time. Bars are "

@@ -1,5 +1,7 @@
 """Predicted against measured delay."""
 
+from collections import Counter
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -40,6 +42,23 @@ def draw_delays(summary: RunSummary, scored: Scored) -> Figure:
     _draw_spreads(axes, scored)
     axes.set_ylabel("Decoding delay (s)")
     axes.set_ylim(bottom=0)
+    return figure
+
+
+def draw_latencies(latencies: dict[str, Counter[float]], deadline: float) -> Figure:
+    """The share of a live stream that each viewer had within each latency."""
+    looks: list[dict] = [{"color": figures.colour(6 + index)} for index in range(len(latencies))]
+    pairs = list(zip(latencies, looks, strict=True))
+    key: figures.Key = [(Line2D([], [], **look), figures.label(name)) for name, look in pairs]
+    figure = figures.sheet(figures.WIDTH, 3.2, key)
+    axes = figures.place(figure, 0.75, 0.55, figures.WIDTH - 0.95, _HEIGHT)
+    for name, look in pairs:
+        counts = latencies[name]
+        times = sorted(time for time in counts if time < np.inf)
+        shares = 100 * np.cumsum([0, *(counts[time] for time in times)]) / counts.total()
+        axes.plot([0, *times, deadline], [*shares, shares[-1]], drawstyle="steps-post", **look)
+    axes.set(xlim=(0, deadline), ylim=(0, 102), xlabel="Latency (s)", ylabel="Had by then (%)")
+    axes.grid()
     return figure
 
 

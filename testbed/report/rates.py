@@ -47,7 +47,10 @@ def draw_goodput(result: Result, scored: Scored) -> Figure:
     for record in select(result.events, TrafficRecord):
         if record["node"] in shown:
             counts[record["node"]].append((record["time"], record["innovative"]))
-    figure, rows = _rows(result, list(map(figures.label, counts)), 0.5, "Goodput (packets/s)", [])
+    height = max(0.5, 1.5 / len(counts))  # the label of the axis needs that much
+    figure, rows = _rows(
+        result, list(map(figures.label, counts)), height, "Goodput (packets/s)", []
+    )
     for axes, each in zip(rows, counts.values(), strict=True):
         axes.stairs(
             *per_second(result, each, 2 * SPAN), fill=True, color=figures.colour(0), linewidth=0

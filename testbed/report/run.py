@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Literal
 
 from testbed.report import wording
-from testbed.report.delays import draw_delays
+from testbed.report.delays import draw_delays, draw_latencies
 from testbed.report.figures import save
 from testbed.report.network import draw_network
 from testbed.report.page import Block, Chapter, Notice, Page
@@ -17,14 +17,15 @@ from testbed.report.rates import (
 )
 from testbed.report.run_tables import event_table, link_table, viewer_table
 from testbed.report.stills import draw_stills, keep_stills
-from testbed.report.timeline import draw_outcomes, draw_psnr
+from testbed.report.timeline import draw_misses, draw_outcomes, draw_psnr
 from testbed.report.viewers import Scored, scored_viewers, worst_first
 from testbed.report.wording import counted, number, percent
 from testbed.results.figures import NEVER, latency_words
 from testbed.results.folder import SCENARIO, Result, read_results
+from testbed.results.live.figures import arrivals, latencies_of
 from testbed.results.prediction import central_words
 from testbed.results.records.events import TrafficRecord, select
-from testbed.results.records.run import RunSummary
+from testbed.results.records.run import UNITS, RunSummary
 from testbed.topology.geography import has_map
 
 
@@ -37,7 +38,9 @@ def run_page(folder: Path) -> Page:
             Chapter("Timeline", _timeline(result, scored, folder)),
             Chapter("Rates over time", _rates(result, scored, folder)),
             Chapter("Picture quality", _quality(result, scored, folder)),
-            Chapter("Delay", _delay(summary, scored, folder)),
+            Chapter("Latency", _live_latency(result, scored, folder))
+            if result.scenario.live
+            else Chapter("Delay", _delay(summary, scored, folder)),
         ]
     set_up: list[Block] = [
         wording.scenario_listing((folder / SCENARIO).read_text(encoding="utf-8")),
@@ -64,10 +67,10 @@ def _sentence(summary: RunSummary, scored: Scored) -> str:
         if summary["complete"]:
             return "No node wanted anything, so there is nothing to score."
         return "The run stopped before any generation was scored."
-    nodes, video = summary["nodes"], summary["workload"] == "video"
+    nodes, video = summary["nodes"], summary["workload"] != "blocks"
     decoded = sum(nodes[name]["decoded"] for name in scored)
     due = sum(nodes[name]["generations"] for name in scored)
-    total = counted(due, "generation" if video else "block")
+    total = counted(due, UNITS[summary["workload"]])
     amount = f"all {total}" if decoded == due > 1 else f"{decoded:,} of {total}"
     sentence = f"{counted(len(scored), 'viewer')} decoded {amount}" + " on time" * video
     if summary["psnr_y"] is not None:
@@ -150,10 +153,29 @@ def _delay(summary: RunSummary, scored: Scored, folder: Path) -> list[Block]:
     return [save(draw_delays(summary, scored), folder, "delay", caption)]
 
 
+def _live_latency(result: Result, scored: Scored, folder: Path) -> list[Block]:
+    assert result.scenario.live
+    came, names = arrivals(result.events), worst_first(result.summary, scored)[:4]
+    latencies = {name: latencies_of(scored[name], came[name].histogram) for name in names}
+    caption = (
+        "From the making of a datagram until the viewer has it, at the viewers that fared worst. "
+        "The axis ends at the deadline, and what a curve then lacks of 100% was missed."
+    )
+    figure = draw_latencies(latencies, result.scenario.live.latency)
+    return [save(figure, folder, "latency", caption)]
+
+
 def _timeline(result: Result, scored: Scored, folder: Path) -> list[Block]:
     summary = result.summary
     caption = "A cell is one generation at one viewer, and ends at that generation's deadline."
-    figure = draw_outcomes(summary, scored, result.scenario.workload.timetable)
+    if live := result.scenario.live:
+        caption = (
+            f"The datagrams that were made in each {live.spans.period:.3g} s and not had on time, "
+            "at the viewers that fared worst."
+        )
+        figure = draw_misses(summary, scored, live.spans)
+    else:
+        figure = draw_outcomes(summary, scored, result.scenario.workload.timetable)
     if not summary["events"]:
         return [save(figure, folder, "timeline", caption)]
     caption += " Dashed lines are events."
@@ -187,12 +209,17 @@ def _quality(result: Result, scored: Scored, folder: Path) -> list[Block]:
         return []
     caption = "The mean over each generation's frames, against the encoder's input. "
     fixed = [each for each in result.scenario.sources if each.lost_psnr is not None]
-    if fixed:
+    live = result.scenario.live
+    if live:
+        caption = "The mean over each group of pictures of what a decoder shows, against its input."
+    elif fixed:
         scores = ", ".join(f"{each.lost_psnr:g} dB for {each.name}" for each in fixed)
         caption += f"A lost generation scores {scores}."
     else:
         caption += "Over a lost generation the last picture stays on the screen, and is scored."
-    figure = draw_psnr(result.summary, scored, result.scenario.workload.timetable)
+    figure = draw_psnr(
+        result.summary, scored, live.spans if live else result.scenario.workload.timetable
+    )
     blocks: list[Block] = [save(figure, folder, "psnr", caption)]
     if not (stills := keep_stills(result, scored, folder)):
         return [*blocks, "No frames can be shown: the folder keeps none, and the clips are gone."]
@@ -201,4 +228,5 @@ def _quality(result: Result, scored: Scored, folder: Path) -> list[Block]:
         "moment of each source's worst viewer, and last a typical one. The PSNR is that of the "
         "whole generation."
     )
+    caption = caption.replace("generation", "group of pictures") if live else caption
     return [*blocks, save(draw_stills(stills), folder, "frames", caption)]

@@ -12,7 +12,7 @@ _SCORES = (("psnr_y", "Y-PSNR (dB)", ".1f"), ("ssim", "SSIM", ".3f"), ("vmaf", "
 
 
 def viewer_table(summary: RunSummary) -> Table:
-    video = summary["workload"] == "video"
+    video = summary["workload"] != "blocks"
     scores = [each for each in _SCORES if figure_of(summary, each[0]) is not None]
 
     def figures(of: MeasuredMeans) -> list[Cell]:
@@ -23,7 +23,7 @@ def viewer_table(summary: RunSummary) -> Table:
             return [*cells, number(of["predicted_delay"]), bound]
         freezes = of.get("freezes")
         frozen = (
-            f"{freezes['count']} ({freezes['seconds']:g} s)"
+            f"{freezes['count']} ({freezes['seconds']:.4g} s)"
             if freezes and freezes["count"]
             else NOTHING
         )
@@ -90,7 +90,8 @@ def event_table(summary: RunSummary) -> Table:
         )
         for index, event in enumerate(summary["events"])
     ]
-    headings = ["", "At (s)", "Event", "Cut off", "Generations lost"]
+    lost = "Datagrams lost" if summary["workload"] == "live" else "Generations lost"
+    headings = ["", "At (s)", "Event", "Cut off", lost]
     headings += ["Noticed after (s)", "Settled after (s)", "Predicted delay (s)"]
     folded = f"All {len(rows)} events" if len(rows) > _MOST_ROWS_OPEN else ""
     return Table(headings, rows, left=5, folded=folded)

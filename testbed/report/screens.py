@@ -9,9 +9,10 @@ from PIL import Image
 from node_agent.host.event_records import digest
 from testbed.errors import InputError
 from testbed.report import figures
-from testbed.report.stills import are_whole, keep_frame
+from testbed.report.stills import are_whole, keep_frame, keep_live_frames
 from testbed.report.timeline import OUTCOMES
 from testbed.results.folder import SCENARIO
+from testbed.results.live.scoring import Numbers
 from testbed.results.records.experiments import Moment
 from testbed.results.scoring import Seen
 from testbed.scenario.loading import load
@@ -37,10 +38,14 @@ def _take(moments: list[Moment], files: list[list[Path]], folder: Path) -> None:
     from testbed.video.prepare import prepare
     from testbed.video.quality import frame_pair
 
-    encodings = prepare(load(folder / SCENARIO))
+    scenario = load(folder / SCENARIO)
+    encodings = prepare(scenario)
     for moment, (sent, *shown) in zip(moments, files, strict=True):
         for screen, path in zip(moment["screens"].values(), shown, strict=True):
             source, number = screen["source"], moment["generation"]
+            if "got" in screen:
+                keep_live_frames(scenario, source, Numbers(screen["got"]), number, (sent, path))
+                continue
             viewing: Seen = [(source, None)] * (number + 1)
             if (shows := screen["shows"]) is not None:
                 gops = encodings[source].gops

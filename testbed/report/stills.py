@@ -16,8 +16,10 @@ from testbed.report import figures
 from testbed.report.timeline import OUTCOMES
 from testbed.report.viewers import Scored, worst_first
 from testbed.results.folder import STORE, Result, file_name
+from testbed.results.live.scoring import Numbers, got_of
 from testbed.results.records.events import ScoredGeneration
 from testbed.results.scoring import seen
+from testbed.scenario.model import Scenario
 
 _MOST_STILLS = 4
 _MOST_PIXELS = (704, 704)
@@ -86,6 +88,11 @@ def _take(stills: list[Still], result: Result, scored: Scored, folder: Path) -> 
     from testbed.video.prepare import prepare
     from testbed.video.quality import frame_pair
 
+    if result.scenario.live:
+        for still in stills:
+            got = got_of(scored[still.viewer], source := still.entry["source"])
+            keep_live_frames(result.scenario, source, got, still.generation, still.files)
+        return
     encodings = prepare(result.scenario)
     for still in stills:
         entries = scored[still.viewer]
@@ -98,6 +105,18 @@ def _take(stills: list[Still], result: Result, scored: Scored, folder: Path) -> 
         frames = frame_pair(encodings, viewing, still.generation, -1)
         for path, frame in zip(still.files, frames, strict=True):
             keep_frame(path, frame)
+
+
+def keep_live_frames(
+    scenario: Scenario, source: str, got: Numbers, span: int, files: Iterable[Path]
+) -> None:
+    from testbed.video.live import prepare_live
+    from testbed.video.live_quality import frame_pair
+
+    assert scenario.live
+    frames = frame_pair(scenario.live, prepare_live(scenario)[source], got, span)
+    for path, frame in zip(files, frames, strict=True):
+        keep_frame(path, frame)
 
 
 def keep_frame(path: Path, frame: NDArray[np.uint8]) -> None:
@@ -116,7 +135,8 @@ def draw_stills(stills: list[Still]) -> Figure:
     axes = figures.canvas(figure)
     for index, (still, pair, height) in enumerate(zip(stills, images, heights, strict=True)):
         left, top = 0.08 + index % 2 * figures.WIDTH / 2, sum(rows[index // 2 :]) - _TITLE
-        title = f"{figures.label(still.viewer, 24)}, generation {still.generation}"
+        unit = "group" if "datagrams" in still.entry else "generation"
+        title = f"{figures.label(still.viewer, 24)}, {unit} {still.generation}"
         axes.text(left, top + 0.26, title, weight="bold")
         outcome = OUTCOMES[still.entry["outcome"]][0]
         texts = (

@@ -20,6 +20,7 @@ from testbed.results.records.run import RunSummary
 OUTCOMES = {
     "decoded": ("decoded on time", "#a9d3ee"),
     "deadline": ("missed its deadline", ALARM),
+    "partial": ("partly missed", "#f0a92e"),
     "skipped": ("skipped", "#f0a92e"),
     "no-rate": ("no rate to decode from", "#7b5cc4"),
     "dead": ("node down", SOFT),
@@ -55,6 +56,28 @@ def draw_outcomes(summary: RunSummary, scored: Scored, timetable: Timetable) -> 
     axes.set_ylim(len(scored) - 0.5, -0.5)
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
+    return figure
+
+
+def draw_misses(summary: RunSummary, scored: Scored, timetable: Timetable) -> Figure:
+    """The share of a live stream that each of the worst viewers missed in each span."""
+    named = worst_first(summary, scored)[:_MOST_VIEWERS_COLOURED]
+    looks: list[dict] = [
+        {"color": figures.colour(6 + n), "linewidth": 1.4} for n in range(len(named))
+    ]
+    key: list[tuple[Artist, str]] = [
+        (Line2D([], [], **look), figures.label(name))
+        for name, look in zip(named, looks, strict=True)
+    ]
+    figure, axes = over_time(summary, timetable, 0.65, 2.0, key)
+    for name, look in zip(named, looks, strict=True):
+        counts = [entry.get("datagrams") if entry else None for entry in scored[name]]
+        shares = [100 * each["missed"] / each["due"] if each else np.nan for each in counts]
+        edges = [timetable.deadline(number) for number in range(-1, len(shares))]
+        axes.plot(edges, [shares[0], *shares], drawstyle="steps-pre", **look)
+    top = max(1.0, axes.dataLim.y1)
+    axes.set(ylabel="Missed (%)", ylim=(-0.03 * top, 1.05 * top))
+    axes.grid(axis="y")
     return figure
 
 

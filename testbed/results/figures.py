@@ -105,7 +105,7 @@ def is_never(figures: Estimates, key: MetricKey) -> bool:
 def sweep_shows(summary: SweepSummary, key: MetricKey) -> bool:
     """Whether a sweep has this figure. A prediction is shown only beside what it predicts."""
     points = summary["points"]
-    is_video = any(point["workload"] == "video" for point in points)
-    if key == "predicted_delay" and is_video and summary["backend"] != "allocate":
+    is_stream = any(point["workload"] != "blocks" for point in points)
+    if key == "predicted_delay" and is_stream and summary["backend"] != "allocate":
         return False
     return any(point["overall"].get(key) or is_never(point["overall"], key) for point in points)

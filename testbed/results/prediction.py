@@ -61,7 +61,7 @@ def predict(
             "decodes_from": scenario.type_name(best[1]) if best else None,
             "cut_bound": bounds.get(node.name),
             "starved": bool(negotiated and least and not best),
-            "below_bound": bool(best and least and best[0] < least * 0.999),
+            "below_bound": bool(best and least and best[0] < least * 0.999 and not scenario.live),
         }
     links: list[PlannedLink] = [
         {

@@ -5,6 +5,7 @@ from bisect import bisect_left
 from collections.abc import Sequence
 
 from testbed.results.figures import mean
+from testbed.results.live.figures import lost_between
 from testbed.results.records.events import (
     AppliedRecord,
     ChangeRecord,
@@ -48,7 +49,9 @@ def recovery(scenario: Scenario, records: Sequence[EventRecord]) -> list[Recover
                 "label": change["label"],
                 "noticed_after": max(0.0, min(notices) - at) if notices else None,
                 "settled_after": None if settled is None else max(0.0, settled - at),
-                "predicted_delay": mean(predictions.get(name) for name in state.served()),
+                "predicted_delay": None
+                if scenario.live
+                else mean(map(predictions.get, state.served())),
                 "cut_off": state.cut_off(),
                 "lost": _lost(scenario, scored, at, until),
             }
@@ -147,6 +150,9 @@ def _settled(noticed: float, spells: list[tuple[float, float | None]]) -> float 
 def _lost(
     scenario: Scenario, scored: list[ScoredRecord], start: float, end: float
 ) -> dict[str, int]:
+    if scenario.live:
+        start, end = start - scenario.live.latency, end - scenario.live.latency
+        return {each["node"]: lost_between(each["generations"], start, end) for each in scored}
     deadline = scenario.workload.timetable.deadline
     return {
         record["node"]: sum(

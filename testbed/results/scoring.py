@@ -1,6 +1,7 @@
 """What each viewer got of each generation: checked against the source, and scored as pictures."""
 
 import functools
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Literal
 from node_agent.host.content_file import open_content
 from node_agent.host.event_records import digest
 from node_agent.plan import NodePlan
+from testbed.results.live.scoring import score_live
 from testbed.results.log import EventLog
 from testbed.results.records.events import (
     ChangeRecord,
@@ -34,6 +36,9 @@ def score(
     encodings: Mapping[str, "Encoding"],
 ) -> None:
     """Log a `scored` record for each viewer, with an entry for each generation that fell due."""
+    if scenario.live:
+        score_live(scenario, plans, log, encodings, _end(log.records))
+        return
     contents = {source.name: open_content(plans[source.name]) for source in scenario.sources}
 
     @functools.cache
@@ -87,12 +92,15 @@ def seen(entries: Generations, store: Path) -> Seen:
     ]
 
 
-def _generations_due(scenario: Scenario, records: list[EventRecord]) -> int:
+def _end(records: list[EventRecord]) -> float:
     if not any(record["event"] == "start" for record in records):
-        return 0
+        return -math.inf
     stops = [record["time"] for record in records if record["event"] == "stop"]
-    end = min(stops) if stops else max(record["time"] for record in records)
-    timetable = scenario.workload.timetable
+    return min(stops) if stops else max(record["time"] for record in records)
+
+
+def _generations_due(scenario: Scenario, records: list[EventRecord]) -> int:
+    timetable, end = scenario.workload.timetable, _end(records)
     return sum(timetable.deadline(g) <= end + 1e-5 for g in range(timetable.generations))
 
 

@@ -26,13 +26,18 @@ _FIGURES = {
 }
 
 
+def _figures(summary: ComparisonSummary) -> dict[str, tuple[str, str, int]]:
+    finer = {"decoded_fraction": ("on time (%)", ".3f", 100)}
+    return _FIGURES | finer if summary["workload"] == "live" else _FIGURES
+
+
 def standings_table(summary: ComparisonSummary, sign: str, nothing: str) -> Grid:
     schemes = summary["schemes"]
 
     def cell(figures: Estimates | None, key: str) -> str:
         metric = cast(MetricKey, key)
         if figures and (found := estimate_of(figures, metric)):
-            return with_interval(found, *_FIGURES[key][1:], sign)
+            return with_interval(found, *_figures(summary)[key][1:], sign)
         return NEVER if figures and is_never(figures, metric) else nothing
 
     def overall(each: ComparedScheme) -> Estimates:
@@ -57,7 +62,7 @@ def standings_table(summary: ComparisonSummary, sign: str, nothing: str) -> Grid
 def difference_table(summary: ComparisonSummary, sign: str, nothing: str) -> Grid:
     first, *rest = summary["schemes"]
     rows = []
-    for key, (heading, form, scale) in _FIGURES.items():
+    for key, (heading, form, scale) in _figures(summary).items():
         gaps = [each["differences"].get(key) for each in rest]
         if any(gaps):
             cells = [
@@ -78,8 +83,10 @@ def all_warnings(summary: ComparisonSummary) -> list[str]:
 
 def what_is_shown(summary: ComparisonSummary) -> str:
     runs = f"{summary['pairs']} {plural(summary['pairs'], 'run')}"
+    shared = "what every scheme delivered"
+    if summary["workload"] == "live":
+        shared = "as many of the quickest datagrams as every scheme delivered"
     return (
         f"Figures are means of {runs} of each scheme, with the same seeds and failures, and with "
-        f"{summary['confidence']:.0%} intervals. The shared latency is the mean over what every "
-        "scheme delivered."
+        f"{summary['confidence']:.0%} intervals. The shared latency is the mean over {shared}."
     )

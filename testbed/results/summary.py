@@ -7,6 +7,7 @@ from typing import cast
 from testbed.planning.distributed import Negotiated
 from testbed.results.delivery import add_delivery
 from testbed.results.figures import group_means, mean, means_of
+from testbed.results.live.figures import arrivals, as_live, live_warnings
 from testbed.results.prediction import predict
 from testbed.results.records.events import (
     ChannelsRecord,
@@ -42,6 +43,11 @@ def summarize(scenario: Scenario, records: Sequence[EventRecord]) -> RunSummary:
     heading, workload = prediction.heading, scenario.workload.timetable.kind
     scored = {record["node"]: record["generations"] for record in select(records, ScoredRecord)}
     nodes = {name: _viewer(node, scored.get(name, [])) for name, node in prediction.nodes.items()}
+    if scenario.live:
+        came = arrivals(records)
+        nodes = {
+            name: as_live(each, scored.get(name, []), came[name]) for name, each in nodes.items()
+        }
     links, rejected = _traffic(prediction.links, records)
     troubles = select(records, TroubleRecord)
     problems = [each["text"] for each in troubles if each["event"] == "problem"]
@@ -73,6 +79,9 @@ def summarize(scenario: Scenario, records: Sequence[EventRecord]) -> RunSummary:
         "links": links,
     }
     add_delivery(summary, scenario, records)
+    if scenario.live:
+        share = summary["decoded_fraction"]
+        summary["warnings"] += live_warnings(scenario, records, 0 if share is None else 1 - share)
     return summary
 
 
@@ -85,6 +94,7 @@ def _environment(first: Environment, records: Sequence[EventRecord]) -> Environm
 
 
 def _first_rates(scenario: Scenario, records: Sequence[EventRecord]) -> Negotiated | None:
+    """There are none if the run ended early, or if programs carried the stream."""
     inflow: dict[str, dict[str, dict[str, float]]] = {}
     ends: dict[str, NegotiatedRecord] = {}
     for record in records:
@@ -92,7 +102,7 @@ def _first_rates(scenario: Scenario, records: Sequence[EventRecord]) -> Negotiat
             inflow[record["node"]] = record["inflow"]
         elif record["event"] == "negotiated":
             ends[record["node"]] = record
-        elif record["event"] == "start":
+        elif record["event"] == "start" and (inflow or not scenario.live):
             asked = [inflow.get(link.child, {}).get(link.parent, {}) for link in scenario.links]
             return Negotiated(
                 [{int(packet_type): rate for packet_type, rate in each.items()} for each in asked],

@@ -41,6 +41,11 @@ def figure(value: float | None, form: str = ".3f") -> str:
     return "-" if value is None else format(value, form)
 
 
+def share_form(workload: str) -> str:
+    """A live stream has so many datagrams that a hundredth of a percent matters."""
+    return ".3%" if workload == "live" else ".1%"
+
+
 def print_summary(summary: RunSummary | AllocationSummary) -> None:
     console = make_console()
     console.print(Text(_title(summary), style="bold"), end="\n\n")
@@ -118,7 +123,9 @@ def _print_viewers(console: Console, summary: RunSummary) -> None:
     nodes = list(summary["nodes"].values())
     wholes: list[MeasuredMeans] = [*summary["groups"].values(), summary]
     on_time = [f"{n['decoded']}/{n['generations']}" if n["generations"] else "-" for n in nodes]
-    on_time += [figure(whole["decoded_fraction"], ".1%") for whole in wholes]
+    on_time += [
+        figure(whole["decoded_fraction"], share_form(summary["workload"])) for whole in wholes
+    ]
     records: list[MeasuredMeans] = [*nodes, *wholes]
     headings, *cells = _numbers(columns, records)
     rows = [
@@ -139,8 +146,10 @@ def _print_events(console: Console, summary: RunSummary) -> None:
         label = f"{event['at']:.1f} s: {event['label']}"
         figures = (*times, figure(event["predicted_delay"]))
         rows.append((label, some(event["cut_off"]) or "-", lost or "-", *figures))
-    headings = ("event", "cut off", "generations lost", "noticed (s)", "settled (s)", "predicted")
-    print_table(console, headings, rows, left=3)
+    lost = "datagrams lost" if summary["workload"] == "live" else "generations lost"
+    headings = ["event", "cut off", lost, "noticed (s)", "settled (s)", "predicted"]
+    width = len(headings) - (summary["workload"] == "live")
+    print_table(console, headings[:width], [row[:width] for row in rows], left=3)
 
 
 def _verdicts(summary: RunSummary | AllocationSummary) -> list[Text]:
@@ -148,6 +157,7 @@ def _verdicts(summary: RunSummary | AllocationSummary) -> list[Text]:
     if summary["backend"] == "allocate":
         return lines
     counted = [link for link in summary["links"] if link["sent"]]
+    unit = "datagram" if summary["workload"] == "live" else "generation"
     if counted:
         sent = sum(link["sent"] or 0 for link in counted)
         lost = sum(link["lost"] or 0 for link in counted)
@@ -155,7 +165,7 @@ def _verdicts(summary: RunSummary | AllocationSummary) -> list[Text]:
         lines.append(
             Text(
                 f"{sent} data frames, {lost / sent:.1%} lost; control traffic "
-                f"{summary['control_fraction']:.1%} of data; {corrupt} corrupt generations; "
+                f"{summary['control_fraction']:.1%} of data; {corrupt} corrupt {unit}s; "
                 f"coding by {summary['environment']['coding_kernel']}."
             )
         )

@@ -187,6 +187,12 @@ class LiveWorkload:
         generations = math.ceil(self.duration / self.period - 1e-6)
         return Timetable("live", generations, self.period, self.period + self.latency, -1)
 
+    @property
+    def spans(self) -> Timetable:
+        """The stretches in which the stream is scored, each as long as a group of pictures."""
+        length = self.gop / self.fps
+        return Timetable("live", math.ceil(self.duration / length - 1e-6), length, length)
+
 
 Workload = VideoWorkload | BlocksWorkload | LiveWorkload
 

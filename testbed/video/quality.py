@@ -6,7 +6,7 @@ it. It turns grey again when the viewer changes source or wants nothing.
 
 import functools
 import statistics
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -97,18 +97,22 @@ def save_video(encodings: Mapping[str, Encoding], seen: Seen, path: Path) -> Non
     watched = [encodings[wish[0]] for wish in seen if wish] or list(encodings.values())
     size = max(each.size[0] for each in watched), max(each.size[1] for each in watched)
     footage = watched[0].footage
+    blank = [grey(size)] * footage.gop
+    gops = (each.shown() if each else blank for each in _showings(encodings, seen))
+    write_video((picture for gop in gops for picture in gop), size, footage.fps, path)
+
+
+def write_video(pictures: Iterable[Picture], size: Size, fps: float, path: Path) -> None:
     try:
         with path.open("wb") as file, av.open(file, "w", format="mp4") as container:
             # The finest quantiser short of lossless, which browsers and QuickTime cannot play.
             options = {"qp": "1", "preset": "veryfast", "tune": "psnr"}
-            rate = h264.frame_rate(footage.fps)
+            rate = h264.frame_rate(fps)
             stream = container.add_stream(
                 "libx264", rate, options, width=size[0], height=size[1], pix_fmt=FORMAT
             )
             assert isinstance(stream, av.VideoStream)
-            blank = [grey(size)] * footage.gop
-            gops = (each.shown() if each else blank for each in _showings(encodings, seen))
-            for number, picture in enumerate(picture for gop in gops for picture in gop):
+            for number, picture in enumerate(pictures):
                 container.mux(stream.encode(to_frame(centred(picture, size), number)))
             container.mux(stream.encode(None))
     except (OSError, av.FFmpegError) as error:

@@ -9,15 +9,16 @@ from typing import assert_type
 
 from node_agent.__main__ import main as agent_main
 from node_agent.host.lateness import Lateness
-from node_agent.host.messages import Finished, FromAgent, Ready, ToAgent
+from node_agent.host.messages import Finished, FromAgent, Ready, Setup, ToAgent
 from node_agent.host.sockets import SocketCounts
-from node_agent.plan import NodePlan, Port
-from node_agent.schemes import load_scheme
+from node_agent.plan import Port
+from node_agent.schemes import load_class
 from testbed.backends.mininet.fidelity.checks import Outcomes
 from testbed.backends.mininet.hosts.isolation import Caller
 from testbed.backends.mininet.hosts.namespaces import inside
 from testbed.backends.mininet.hosts.network import Host
 from testbed.backends.mininet.hosts.processes import ForkedProcess
+from testbed.backends.mininet.supervisor_job import SupervisorJob
 from testbed.errors import RunError
 from testbed.results.ownership import give_file
 
@@ -39,16 +40,13 @@ class Agents:
     def __init__(
         self,
         hosts: Mapping[str, Host],
-        plans: Mapping[str, NodePlan],
-        logs: Path,
-        store: Path | None,
+        job: SupervisorJob,
         selector: BaseSelector,
         caller: Caller,
     ) -> None:
         self._hosts = hosts
-        self._plans = dict(plans)
-        self._logs = logs
-        self._store = store
+        self._job = job
+        self._plans = dict(job.plans)
         self._selector = selector
         self._caller = caller
         self._origin = 0.0
@@ -57,16 +55,15 @@ class Agents:
         self.alive: dict[str, _Agent] = {}
         self.sending: set[str] = set()
         self.killed: set[str] = set()
-        self.outcomes = Outcomes(any(plan.timetable.kind == "blocks" for plan in plans.values()))
+        self.outcomes = Outcomes(job.scenario.workload.timetable.kind == "blocks")
         self.totals = {
-            name: Totals([SocketCounts() for _ in plan.ports]) for name, plan in plans.items()
+            name: Totals([SocketCounts() for _ in plan.ports]) for name, plan in job.plans.items()
         }
         """An agent that dies without giving its counts is taken out."""
 
     def launch(self) -> None:
         """Return when every agent has its sockets open."""
-        for scheme in {plan.scheme for plan in self._plans.values()}:
-            load_scheme(scheme)
+        load_class(self._job.scenario.scheme)
         for name in self._plans:
             self._fork(name)
         for child in self.alive.values():
@@ -108,25 +105,29 @@ class Agents:
             self.alive[name].messenger.send({"kind": "prescribe", "ports": [*map(asdict, ports)]})
 
     def _fork(self, name: str) -> _Agent:
-        host = self._hosts[name]
+        host, plan, job = self._hosts[name], self._plans[name], self._job
+        setup: Setup = {
+            "kind": "setup",
+            "plan": plan.to_json(),
+            "interfaces": [each.name for each in host.interfaces],
+            "store": None if job.store is None else str(job.store),
+        }
+        if gateway := job.gateways.get(name):
+            setup["output" if plan.source_of is None else "input"] = gateway
+        if job.legs:
+            setup["legs"] = [asdict(leg) for leg in job.legs if name in (leg.path[0], leg.path[-1])]
         with inside(host.pid), self._log_of(name).open("ab") as log:
             give_file(log.fileno())
-            child = _Agent(f"the agent of {name}", agent_main, FromAgent, log.fileno())
-        child.messenger.send(
-            {
-                "kind": "setup",
-                "plan": self._plans[name].to_json(),
-                "interfaces": [each.name for each in host.interfaces],
-                "store": None if self._store is None else str(self._store),
-            }
-        )
+            files = log.fileno(), gateway["descriptor"] if gateway else 2
+            child = _Agent(f"the agent of {name}", agent_main, FromAgent, *files)
+        child.messenger.send(setup)
         self.alive[name] = child
         self.sending.add(name)
         self._selector.register(child, EVENT_READ, lambda: self._hear(name))
         return child
 
     def _log_of(self, name: str) -> Path:
-        return self._logs / f"{self._hosts[name].word}.log"
+        return self._job.folder / "logs" / f"{self._hosts[name].word}.log"
 
     def _hear(self, name: str) -> None:
         messenger = self.alive[name].messenger

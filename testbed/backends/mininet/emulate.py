@@ -4,14 +4,17 @@ import logging
 import os
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 from node_agent.host.messenger import MessageError
+from node_agent.schemes import load_program
 from testbed.backends.job import NEGOTIATION_LIMIT, Job, start_lead
+from testbed.backends.mininet.gateways import open_gateways
 from testbed.backends.mininet.hosts.isolation import Inside, isolated
 from testbed.backends.mininet.hosts.messages import FromInside
 from testbed.backends.mininet.supervisor_job import SupervisorJob
 from testbed.errors import Interrupted, RunError
+from testbed.planning.programs import legs_of
 from testbed.results.log import ChannelCounts
 from testbed.results.ownership import make_folder
 from testbed.results.verbose import LOGGER
@@ -30,19 +33,26 @@ def emulate(job: Job, *, pcap: Sequence[int] = (), cli: bool = False) -> None:
         raise ValueError("an emulation needs a folder for its logs")
     for name in ("logs", "pcap") if pcap else ("logs",):
         make_folder(job.folder / name)
-    inner = SupervisorJob(
-        job.scenario,
-        job.plans,
-        job.changes,
-        job.seed,
-        job.folder,
-        job.store,
-        list(pcap),
-        cli,
-        job.prescriptions,
-        verbose=LOGGER.isEnabledFor(logging.DEBUG),
-    )
-    with _terminal_kept(cli), isolated(_SUPERVISOR, inner, terminal=cli) as supervisor:
+    program = load_program(job.scenario.scheme)
+    with ExitStack() as stack:
+        gateways = stack.enter_context(open_gateways(job.scenario))
+        inner = SupervisorJob(
+            job.scenario,
+            job.plans,
+            job.changes,
+            job.seed,
+            job.folder,
+            job.store,
+            list(pcap),
+            cli,
+            job.prescriptions,
+            verbose=LOGGER.isEnabledFor(logging.DEBUG),
+            gateways=gateways,
+            legs=legs_of(job.scenario, program) if program else None,
+        )
+        files = [gateway["descriptor"] for gateway in gateways.values()]
+        stack.enter_context(_terminal_kept(cli))
+        supervisor = stack.enter_context(isolated(_SUPERVISOR, inner, terminal=cli, files=files))
         scribe = _Scribe(job, supervisor)
         try:
             scribe.follow()
@@ -100,6 +110,11 @@ class _Scribe:
         if self._started or self._origin is None:
             return None
         left = self._origin + NEGOTIATION_LIMIT - time.monotonic()
+        if left <= 0 and load_program(self._job.scenario.scheme):
+            raise RunError(
+                f"nothing got through {self._job.scenario.scheme} in {NEGOTIATION_LIMIT:.0f} s: "
+                "check its options, and see the logs in the result folder"
+            )
         if left <= 0:
             raise RunError(
                 f"the first negotiation did not end in {NEGOTIATION_LIMIT:.0f} s: a link is too "

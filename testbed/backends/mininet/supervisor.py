@@ -15,12 +15,15 @@ from itertools import islice
 from mininet.net import VERSION
 
 from node_agent.host.lateness import Lateness
+from node_agent.host.sockets import IP
+from node_agent.protocol.sizes import ETHERTYPE
 from testbed.backends.mininet.agents import Agents
 from testbed.backends.mininet.fidelity import checks
 from testbed.backends.mininet.fidelity.frame_audit import audit
 from testbed.backends.mininet.hosts.isolation import Caller
 from testbed.backends.mininet.hosts.processes import PATIENCE
 from testbed.backends.mininet.hosts.prompt import Prompt
+from testbed.backends.mininet.hosts.routing import Routing
 from testbed.backends.mininet.links.capture import Capture, start_captures
 from testbed.backends.mininet.links.live import Links
 from testbed.backends.mininet.supervisor_job import SupervisorJob
@@ -50,8 +53,10 @@ class _Supervisor:
         self._links = Links(
             scenario.hosts, scenario.links, job.changes, scenario.frame_size, job.seed
         )
-        hosts, logs = self._links.network.hosts, job.folder / "logs"
-        self._agents = Agents(hosts, job.plans, logs, job.store, self._selector, caller)
+        network = self._links.network
+        self._routing = None if job.legs is None else Routing(network, scenario, job.legs)
+        self._agents = Agents(network.hosts, job, self._selector, caller)
+        self._bytes_before = [0] * len(scenario.links)
         self._captures: list[Capture] = []
         self._prompt: Prompt | None = None
         self._origin = 0.0
@@ -79,7 +84,9 @@ class _Supervisor:
 
     def _begin(self) -> None:
         chosen = [self._links.directions[link][0] for link in self._job.pcap]
-        self._captures = start_captures(chosen, self._job.folder / "pcap")
+        self._captures = start_captures(
+            chosen, self._job.folder / "pcap", IP if self._routing else ETHERTYPE
+        )
         for capture in self._captures:
             self._selector.register(capture.child, selectors.EVENT_READ, capture.raise_failure)
         self._agents.launch()
@@ -111,6 +118,9 @@ class _Supervisor:
     def _run_workload(self) -> None:
         assert self._start is not None
         self._agents.start_workload(self._start)
+        if self._routing:
+            self._sample()
+            self._bytes_before = self._bytes_carried()
         if self._job.cli:
             self._open_prompt()
         # Reading counters takes about 1% of a core, whatever the size of the network.
@@ -143,6 +153,8 @@ class _Supervisor:
         agents = self._agents
         if isinstance(change, LinkChange):
             self._links.change(change)
+            if self._routing and change.state != "down":
+                self._routing.restore(change.link)
         elif not isinstance(change, NodeChange):
             agents.set_wants(change.node, self._job.scenario.session_of(change.wants))
         elif change.up:
@@ -150,6 +162,14 @@ class _Supervisor:
             agents.revive(change.node)
         else:
             agents.kill(change.node)
+        if self._routing and isinstance(change, NodeChange):
+            self._routing.set_forwarding(change.node, change.up)
+
+    def _bytes_carried(self) -> list[int]:
+        meters = self._links.meters
+        return [
+            sum(meters[way].last.shaper.bytes for way in pair) for pair in self._links.directions
+        ]
 
     def _await(self, outstanding: Callable[[], set[str]]) -> None:
         if not self._serve(lambda: not outstanding(), self._now() + PATIENCE):
@@ -183,12 +203,18 @@ class _Supervisor:
         self._await(lambda: set(agents.alive))
 
         sockets = {name: totals.ports for name, totals in agents.totals.items()}
-        counts, problems = audit(links, sockets, agents.killed, duration)
+        counts, problems = audit(links, sockets, agents.killed, duration, raw=not self._routing)
         problems += self._check_timing(duration)
         now = self._now()
         for link, pair in enumerate(links.directions):
             both = [asdict(counts[direction]) for direction in pair]
             self._caller.send({"kind": "channels", "time": now, "link": link, "counts": both})
+        if self._routing:
+            pairs = zip(self._bytes_carried(), self._bytes_before, strict=True)
+            size = [after - before for after, before in pairs]
+            self._caller.send(
+                {"kind": "health", "record": {"event": "carried", "time": now, "size": size}}
+            )
         self._caller.send({"kind": "health", "record": self._health(now, duration)})
         for capture in self._captures:
             problems += capture.finish()
@@ -199,6 +225,11 @@ class _Supervisor:
         yield from checks.check_lateness(
             {name: each.lateness for name, each in totals.items()}, duration
         )
+        if live := self._job.scenario.live:
+            lateness = {name: each.lateness for name, each in totals.items()}
+            yield from checks.check_punctuality(lateness, live.latency, duration)
+            yield from checks.check_changes(self._change_delays)
+            return
         block_size = max(source.block for source in self._job.scenario.sources)
         slow = (
             problem

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from node_agent.host.messages import Gateway
 from node_agent.plan import NodePlan
+from node_agent.programs import Leg
 from testbed.planning.central_rates import Prescriptions
 from testbed.scenario.model import Change, Scenario
 
@@ -20,3 +22,6 @@ class SupervisorJob:
     cli: bool
     prescriptions: Prescriptions
     verbose: bool
+    gateways: dict[str, Gateway]
+    legs: list[Leg] | None
+    """These are the connections of the program that carries the stream, if one does."""

@@ -35,6 +35,11 @@ def compare(
     """Returns what summary.json holds. The same call with the same `out` resumes."""
     if method.backend == "allocate":
         raise InputError("--backend is simulate or run: a comparison has to send data")
+    if not schemes:
+        live = load_points(scenario, {}, overrides, method)[0].scenario.live
+        schemes = (
+            ("window", "adaptive", "arq", "fec") if live else ("inter", "adaptive", "arq", "fec")
+        )
     if not 1 <= repeats * len(schemes) <= MOST_RUNS:
         raise InputError(f"that makes {repeats * len(schemes)} runs: give from 1 to {MOST_RUNS}")
     scenarios, seeds = _load(scenario, schemes, overrides, method), range(seed, seed + repeats)

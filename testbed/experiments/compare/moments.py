@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from testbed.results.live.scoring import got_of
 from testbed.results.records.events import Generations
 from testbed.results.records.experiments import Moment, Screen
 
@@ -48,6 +49,8 @@ def _screen(entries: Generations, number: int) -> Screen:
         "shows": None,
         "digest": None,
     }
+    if "datagrams" in entry:
+        return {**screen, "got": got_of(entries[: number + 1], entry["source"]).runs}
     for earlier in range(number, -1, -1):
         held = entries[earlier]
         if held is None or held["source"] != entry["source"]:

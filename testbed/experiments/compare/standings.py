@@ -1,8 +1,8 @@
 """The summary of a comparison. Only seeds at which every scheme had a good run count."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, field
-from statistics import fmean
 
 from testbed.batch.trials import Outcome
 from testbed.experiments import repeated_runs
@@ -10,7 +10,9 @@ from testbed.experiments.compare.moments import telling_moments
 from testbed.experiments.repeated_runs import BriefRun
 from testbed.experiments.statistics import paired
 from testbed.experiments.statistics.means import CONFIDENCE, RunFigures, aggregate, estimate
+from testbed.results.delivery import quantiles
 from testbed.results.figures import figure_of, mean
+from testbed.results.live.figures import latencies_of
 from testbed.results.records.events import Generations
 from testbed.results.records.experiments import ComparedScheme, ComparisonSummary
 from testbed.results.records.run import FORMAT, BackendName
@@ -23,6 +25,8 @@ STEPS = 200
 
 Latencies = dict[tuple[str, int], float]
 """By viewer and generation, for all that fell due. A lost one is infinite."""
+Spread = dict[str, Counter[float]]
+"""How often each viewer had each latency."""
 
 
 @dataclass(frozen=True)
@@ -31,10 +35,11 @@ class Entry:
 
     run: BriefRun
     generations: dict[str, Generations] = field(default_factory=dict)
+    histograms: dict[str, dict[str, int]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, outcome: Outcome) -> "Entry":
-        return cls(BriefRun.of(outcome), outcome.generations)
+        return cls(BriefRun.of(outcome), outcome.generations, outcome.histograms)
 
     @property
     def latencies(self) -> Latencies:
@@ -44,6 +49,17 @@ class Entry:
             for number, entry in enumerate(entries)
             if entry
         }
+
+    def spread(self, live: bool) -> Spread:
+        if live:
+            return {
+                viewer: latencies_of(entries, self.histograms.get(viewer, {}))
+                for viewer, entries in self.generations.items()
+            }
+        spread: Spread = {}
+        for (viewer, _), latency in self.latencies.items():
+            spread.setdefault(viewer, Counter())[latency] += 1
+        return spread
 
 
 @dataclass(frozen=True)
@@ -62,9 +78,14 @@ def describe(entrants: list[Entrant], backend: BackendName, seeds: range) -> Com
         for seed in seeds
         if all(seed in each.by_seed and each.by_seed[seed].run.figures for each in entrants)
     ]
-    latencies = [[each.by_seed[seed].latencies for seed in whole] for each in entrants]
+    live = bool(entrants[0].scenario.live)
+    latencies = [[each.by_seed[seed].spread(live) for seed in whole] for each in entrants]
     columns = [_columns(each.figures(whole)) for each in entrants]
-    for own, shared in zip(columns, shared_latencies(latencies), strict=True):
+    if live:
+        means = quickest_latencies(latencies)
+    else:
+        means = shared_latencies([[e.by_seed[seed].latencies for seed in whole] for e in entrants])
+    for own, shared in zip(columns, means, strict=True):
         own["shared_latency"] = shared
     schemes = [
         _standing(each, whole, own, columns[0], times)
@@ -105,8 +126,8 @@ def describe(entrants: list[Entrant], backend: BackendName, seeds: range) -> Com
     }
 
 
-def _grain(runs: list[Latencies]) -> float:
-    return 1 / max([1, *map(len, runs)])
+def _grain(runs: list[Spread]) -> float:
+    return 1 / max([1, *(sum(each.total() for each in run.values()) for run in runs)])
 
 
 def _names(entrants: list[Entrant]) -> list[str]:
@@ -127,22 +148,43 @@ def shared_latencies(latencies: list[list[Latencies]]) -> list[paired.Values]:
     return list(means)
 
 
+def quickest_latencies(spreads: list[list[Spread]]) -> list[paired.Values]:
+    """The same for datagrams: over as many of a viewer's quickest as every scheme delivered."""
+    means: list[list[float | None]] = [[] for _ in spreads]
+    for rivals in zip(*spreads, strict=True):
+        quotas = {
+            viewer: min(each[viewer].total() - each[viewer][math.inf] for each in rivals)
+            for viewer in rivals[0]
+            if all(viewer in each for each in rivals)
+        }
+        for own, each in zip(means, rivals, strict=True):
+            total = 0.0
+            for viewer, left in quotas.items():
+                for latency, count in sorted(each[viewer].items()):
+                    total += latency * min(count, left) if left > 0 else 0.0
+                    left -= count
+            own.append(total / sum(quotas.values()) if any(quotas.values()) else None)
+    return list(means)
+
+
 def _standing(
     entrant: Entrant,
     seeds: list[int],
     own: dict[str, paired.Values],
     first: dict[str, paired.Values],
-    latencies: list[Latencies],
+    latencies: list[Spread],
 ) -> ComparedScheme:
     all_runs = repeated_runs.aggregate_of({seed: e.run for seed, e in entrant.by_seed.items()})
-    ordered = sorted(latency for run in latencies for latency in run.values())
-    ranks = [-(-step * len(ordered) // STEPS) for step in range(1, STEPS + 1)] if ordered else []
+    by_viewer: Spread = {}
+    for viewer, counts in (pair for run in latencies for pair in run.items()):
+        by_viewer.setdefault(viewer, Counter()).update(counts)
+    overall = sum(by_viewer.values(), Counter[float]())
     return {
         "scheme": entrant.scenario.scheme,
         "frame_size": entrant.scenario.frame_size,
         **aggregate(entrant.figures(seeds), all_runs["failures"]),
         "shared_latency": estimate(own["shared_latency"]),
-        "worst_viewer": _worst_viewer(latencies),
+        "worst_viewer": max(by_viewer, key=lambda name: _plight(by_viewer[name]), default=None),
         "differences": {
             key: paired.difference(
                 own[key], first[key], _grain(latencies) * (key == "decoded_fraction")
@@ -150,22 +192,15 @@ def _standing(
             for key in own
             if own is not first
         },
-        "latency_quantiles": [t if (t := ordered[r - 1]) < math.inf else None for r in ranks],
+        "latency_quantiles": quantiles(overall, range(1, STEPS + 1), STEPS) if overall else [],
     }
 
 
-def _worst_viewer(runs: list[Latencies]) -> str | None:
-    """The one that lost most, or of several the slowest."""
-    by_viewer: dict[str, list[float]] = {}
-    for run in runs:
-        for (viewer, _), latency in run.items():
-            by_viewer.setdefault(viewer, []).append(latency)
-
-    def plight(viewer: str) -> tuple[float, float]:
-        own = by_viewer[viewer]
-        return fmean(t == math.inf for t in own), mean(t for t in own if t < math.inf) or 0.0
-
-    return max(by_viewer, key=plight, default=None)
+def _plight(counts: Counter[float]) -> tuple[float, float]:
+    """The worst viewer is the one that lost most, or of several the slowest."""
+    lost, due = counts[math.inf], counts.total()
+    total = sum(latency * count for latency, count in counts.items() if latency < math.inf)
+    return lost / max(1, due), total / max(1, due - lost)
 
 
 def _warnings(entrants: list[Entrant], broken: int) -> list[str]:

@@ -79,6 +79,23 @@ class TrafficRecord(_OfNode):
     innovative: int
 
 
+class MadeRecord(_OfNode):
+    event: Literal["made"]
+    first: int
+    counts: dict[str, int]
+
+
+class CameRecord(_OfNode):
+    event: Literal["came"]
+    session: int
+    got: list[list[int]]
+    size: int
+    corrupt: int
+    total: float
+    worst: float
+    latencies: dict[str, int]
+
+
 class PortTotals(TypedDict):
     data_sent: int
     data_received: int
@@ -95,8 +112,24 @@ class CountedRecord(_OfNode):
     ports: dict[str, PortTotals]
 
 
+class ScoredDatagrams(TypedDict):
+    """`lost` has each run of misses: when its first and its last were made, and how many it has.
+
+    `got` has the runs of the entry's source that came, each as a first number and a count.
+    """
+
+    due: int
+    missed: int
+    lost: list[list[float]]
+    got: list[list[int]]
+
+
 class ScoredGeneration(TypedDict):
-    """`outcome` is decoded, corrupt, deadline, skipped, no-rate or dead."""
+    """`outcome` is decoded, corrupt, deadline, skipped, no-rate or dead.
+
+    In a live stream an entry is a span of time, which may also be partial. It has `datagrams`, and
+    with a clip the numbers of the pictures at which the screen was `frozen`.
+    """
 
     source: str
     outcome: str
@@ -106,6 +139,8 @@ class ScoredGeneration(TypedDict):
     delay: float | None
     latency: NotRequired[float | None]
     digest: str | None
+    datagrams: NotRequired[ScoredDatagrams]
+    frozen: NotRequired[list[int]]
 
 
 Generations = list[ScoredGeneration | None]
@@ -133,6 +168,13 @@ class ChannelsRecord(_Timed):
     link: list[str]
     forward: dict[str, int]
     reverse: dict[str, int]
+
+
+class CarriedRecord(_Timed):
+    """The `size` in bytes of all that programs put on each link, in the order of the links."""
+
+    event: Literal["carried"]
+    size: list[int]
 
 
 class HealthRecord(_Timed):
@@ -176,6 +218,8 @@ NodeRecord = (
     | DecodedRecord
     | MissedRecord
     | TrafficRecord
+    | MadeRecord
+    | CameRecord
     | CountedRecord
 )
 EventRecord = (
@@ -183,6 +227,7 @@ EventRecord = (
     | ScoredRecord
     | ChangeRecord
     | ChannelsRecord
+    | CarriedRecord
     | HealthRecord
     | JobRecord
     | EnvironmentRecord

@@ -194,13 +194,17 @@ class ComparedScheme(Aggregate):
 
 
 class Screen(TypedDict):
-    """What a viewer saw: the generation that it `shows`, by its bytes' `digest`, or else grey."""
+    """What a viewer saw: the generation that it `shows`, by its bytes' `digest`, or else grey.
+
+    In a live stream it is what a decoder makes of the runs of datagrams that the viewer `got`.
+    """
 
     source: str
     outcome: str
     psnr_y: float
     shows: int | None
     digest: str | None
+    got: NotRequired[list[list[int]]]
 
 
 class Moment(TypedDict):

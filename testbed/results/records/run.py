@@ -9,6 +9,8 @@ FORMAT = 1
 RunBackend = Literal["simulator", "ns3", "mininet"]
 BackendName = Literal["simulator", "ns3", "mininet", "allocate"]
 WorkloadKind = Literal["video", "blocks", "live"]
+UNITS = {"video": "generation", "blocks": "block", "live": "datagram"}
+"""What falls due in each kind of workload."""
 MeanKey = Literal["mean_delay", "predicted_delay", "decoded_fraction", "psnr_y"]
 DeliveryKey = Literal["latency_p50", "latency_p95", "latency_p99", "cost", "ssim", "vmaf"]
 MetricKey = MeanKey | DeliveryKey
@@ -59,7 +61,7 @@ class Means(TypedDict):
 
 
 class Latency(TypedDict):
-    """Seconds from when a generation could first be fetched. A lost one counts as never: null."""
+    """Seconds from when a generation could be fetched or a datagram was made. Null is never."""
 
     p50: float | None
     p95: float | None
@@ -67,7 +69,7 @@ class Latency(TypedDict):
 
 
 class Freezes(TypedDict):
-    """Stretches of lost generations, in which a viewer's screen stood still."""
+    """Stretches in which a viewer's screen stood still."""
 
     count: int
     seconds: float

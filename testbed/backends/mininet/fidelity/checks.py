@@ -18,6 +18,8 @@ RATE_TOLERANCE = 0.03
 """The fraction by which a link may miss its rate, since counters are read a little apart."""
 HICCUP = 0.5
 """Seconds that the machine may stall in a run without failing it."""
+LIVE_HICCUP = 0.1
+"""The same for a short live stream. A longer one may have `EXPOSED_SHARE` of its length."""
 LATE_SHARE = 0.02
 """The share of the run for which a process may be behind, on top of `HICCUP`."""
 REACTION_SHARE = 0.05
@@ -149,6 +151,22 @@ def check_reaction(
             f"the machine could not keep up: {name} was {lateness.mean * 1000:.2f} ms late on "
             f"average, where a generation passes in {generation_time * 1000:.2f} ms: {_LIGHTER}"
         )
+
+
+def check_punctuality(
+    agents: dict[str, Lateness], latency: float, duration: float
+) -> Iterator[str]:
+    """A live stream has no buffer that would hide an agent's lateness, or the machine's stalls."""
+    for name, each in agents.items():
+        if each.count >= _ENOUGH_FRAMES and each.mean > EXPOSED_SHARE * latency:
+            yield (
+                f"the machine could not keep up: {name} was {each.mean * 1000:.2f} ms late on "
+                f"average, where a datagram is due in {latency * 1000:g} ms: {_LIGHTER}"
+            )
+            return
+        if max(LIVE_HICCUP, EXPOSED_SHARE * duration) < each.behind <= allowed_behind(duration):
+            yield f"{_ran_late(name, each, duration)}: {_LIGHTER}"
+            return
 
 
 def check_wire(health: WireHealth | None, duration: float) -> Iterator[str]:

@@ -14,11 +14,15 @@ def audit(
     sockets: Mapping[str, Sequence[SocketCounts]],
     killed: Collection[str],
     duration: float,
+    raw: bool = True,
 ) -> tuple[dict[LinkDirection, ChannelCounts], list[str]]:
-    """`sockets` has each host's own counts by port, unless it died without giving them."""
+    """`sockets` has each host's own counts by port, unless it died without giving them.
+
+    Agents count frames only if they use `raw` sockets, and not if programs carry the stream.
+    """
 
     def own_counts(end: Interface) -> SocketCounts | None:
-        return sockets[end.host.name][end.port] if end.host.name in sockets else None
+        return sockets[end.host.name][end.port] if raw and end.host.name in sockets else None
 
     links.close()
     counts, problems = {}, []
@@ -28,6 +32,8 @@ def audit(
             own_counts(direction.receiver),
             killed=direction.receiver.host.name in killed,
         )
+        if not raw:
+            counts[direction].delivered, counts[direction].unheard = counts[direction].unheard, 0
         problems += [f"{meter.label}: {fault}" for fault in faults]
         problems += checks.check_rate(meter)
     problems += checks.check_loss(list(links.meters.values()))

@@ -13,7 +13,7 @@ import socket
 import subprocess
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NoReturn
@@ -57,11 +57,14 @@ class Inside:
 
 
 @contextmanager
-def isolated(function: str, *arguments: Any, terminal: bool = False) -> Iterator[Inside]:
+def isolated(
+    function: str, *arguments: Any, terminal: bool = False, files: Sequence[int] = ()
+) -> Iterator[Inside]:
     """Start `function(messenger, *arguments)`, and end it on leaving.
 
     It is named as `module:function`, since importing Mininet changes the caller's logging.
-    With `terminal` it has our standard input, and writes to our standard error.
+    With `terminal` it has our standard input, and writes to our standard error. It inherits the
+    descriptors in `files`.
     """
     with ExitStack() as stack:
         try:
@@ -81,7 +84,7 @@ def isolated(function: str, *arguments: Any, terminal: bool = False) -> Iterator
                     stdin=None if terminal else subprocess.DEVNULL,
                     stdout=2 if terminal else errors,
                     stderr=errors,
-                    pass_fds=passed,
+                    pass_fds=(*passed, *files),
                     env=_environment(),
                     # Ctrl-C must reach the caller alone, which then stops the rest in order.
                     start_new_session=True,

@@ -3,7 +3,7 @@
 from typing import Any, Literal, TypedDict
 
 from node_agent.host.messages import Failed, Ready, Start
-from testbed.results.records.events import HealthRecord
+from testbed.results.records.events import CarriedRecord, HealthRecord
 
 
 class Signal(TypedDict):
@@ -55,7 +55,7 @@ class LinkCounted(TypedDict):
 
 class Health(TypedDict):
     kind: Literal["health"]
-    record: HealthRecord
+    record: HealthRecord | CarriedRecord
 
 
 class Problem(TypedDict):

@@ -28,17 +28,19 @@ class ForkedProcess(Generic[_In, _Out]):
     """Runs `main` with a connection to us as standard input and output, and no other files.
 
     It starts in the network namespace that we are in. `main` returns the exit status, and `says` is
-    the type of its messages.
+    the type of its messages. It does inherit the descriptor `keep`.
     """
 
-    def __init__(self, title: str, main: Callable[[], int], says: UnionType, log: int = 2) -> None:
+    def __init__(
+        self, title: str, main: Callable[[], int], says: UnionType, log: int = 2, keep: int = 2
+    ) -> None:
         self.title = title
         self._connection, theirs = socket.socketpair()
         # The child's collector must not close what it takes for our files, nor copy our pages.
         gc.freeze()
         self.pid = os.fork()
         if self.pid == 0:
-            _become(main, theirs.fileno(), log)
+            _become(main, theirs.fileno(), log, keep)
         theirs.close()
         self.messenger: Messenger[_In, _Out] = Messenger(self.fileno(), self.fileno(), says)
 
@@ -91,13 +93,14 @@ def start_helper(
     return helper
 
 
-def _become(main: Callable[[], int], connection: int, log: int) -> NoReturn:
+def _become(main: Callable[[], int], connection: int, log: int, keep: int) -> NoReturn:
     status = 1
     try:
         os.dup2(log, 2)
         os.dup2(connection, 0)
         os.dup2(connection, 1)
-        os.closerange(3, resource.getrlimit(resource.RLIMIT_NOFILE)[0])
+        os.closerange(3, keep)
+        os.closerange(keep + 1, resource.getrlimit(resource.RLIMIT_NOFILE)[0])
         sys.stdout = sys.stderr
         # systemd and Slurm signal every process of a job, and the caller still wants the counts.
         signal.signal(signal.SIGTERM, lambda *_: None)

@@ -29,7 +29,7 @@ _LINKS_A_PROCESS = 16
 class Capture:
     """One process that writes PARENT-CHILD.pcap for each link, with both directions in it."""
 
-    def __init__(self, links: list[LinkDirection], folder: Path) -> None:
+    def __init__(self, links: list[LinkDirection], folder: Path, protocol: int) -> None:
         folder.mkdir(exist_ok=True)
         ends = {
             folder / f"{link.sender.host.word}-{link.receiver.host.word}.pcap": (
@@ -38,7 +38,7 @@ class Capture:
             )
             for link in links
         }
-        self.child = start_helper("the capture", lambda parent: _record(ends, parent))
+        self.child = start_helper("the capture", lambda parent: _record(ends, protocol, parent))
 
     def raise_failure(self) -> None:
         """Call this when the process speaks unasked, which it does only if it fails."""
@@ -52,13 +52,13 @@ class Capture:
                 yield f"the capture could not keep up: {name} lacks {missed} frames"
 
 
-def start_captures(links: list[LinkDirection], folder: Path) -> list[Capture]:
+def start_captures(links: list[LinkDirection], folder: Path, protocol: int) -> list[Capture]:
     firsts = range(0, len(links), _LINKS_A_PROCESS)
-    return [Capture(links[first : first + _LINKS_A_PROCESS], folder) for first in firsts]
+    return [Capture(links[first : first + _LINKS_A_PROCESS], folder, protocol) for first in firsts]
 
 
 def _record(
-    ends: dict[Path, tuple[Interface, Interface]], parent: Messenger[Ask, FromHelper]
+    ends: dict[Path, tuple[Interface, Interface]], protocol: int, parent: Messenger[Ask, FromHelper]
 ) -> None:
     selector = selectors.DefaultSelector()
     selector.register(parent, selectors.EVENT_READ)
@@ -67,7 +67,7 @@ def _record(
         for path, interfaces in ends.items():
             file = stack.enter_context(path.open("wb"))
             file.write(_FILE_HEADER)
-            taps[path.name] = tap = file, [_listen(each) for each in interfaces]
+            taps[path.name] = tap = file, [_listen(each, protocol) for each in interfaces]
             for raw in tap[1]:
                 selector.register(raw, selectors.EVENT_READ, tap)
         parent.send({"kind": "ready"})
@@ -80,9 +80,9 @@ def _record(
     parent.send({"kind": "captured", "missed": missed})
 
 
-def _listen(interface: Interface) -> socket.socket:
+def _listen(interface: Interface, protocol: int) -> socket.socket:
     with inside(interface.host.pid):
-        return open_socket(interface.name)
+        return open_socket(interface.name, protocol=protocol)
 
 
 def _write_waiting(file: BinaryIO, sockets: list[socket.socket]) -> None:

@@ -11,6 +11,7 @@ import itertools
 import mmap
 import os
 import random
+import socket
 import time
 from contextlib import suppress
 from dataclasses import asdict
@@ -18,7 +19,7 @@ from select import select
 
 from node_agent.host.lateness import Lateness
 from node_agent.host.messenger import Messenger
-from node_agent.host.sockets import open_socket, read_frame, take_overruns
+from node_agent.host.sockets import IP, open_socket, read_frame, take_overruns
 from node_agent.protocol.sizes import ETHERTYPE
 from testbed.backends.mininet.hosts.messages import Ask, FromHelper, LineHealth
 from testbed.backends.mininet.hosts.namespaces import inside
@@ -96,7 +97,7 @@ class _Path:
 class _Line:
     def __init__(self, lanes: dict[Lane, _Shared], seed: int) -> None:
         self._paths = {lane.entry.name: _Path(lane, shared, seed) for lane, shared in lanes.items()}
-        self._socket = open_socket()
+        self._sockets = [open_socket(), open_socket(protocol=IP)]
         self._held: list[tuple[float, int, bytes, _Path]] = []
         self._order = itertools.count()
         self._lateness = Lateness()
@@ -109,15 +110,17 @@ class _Line:
         with suppress(PermissionError):
             os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
         parent.send({"kind": "ready"})
+        descriptors = {each.fileno(): each for each in self._sockets}
         while True:
             wait = max(0.0, self._held[0][0] - time.monotonic()) if self._held else None
-            ready = select([self._socket.fileno(), parent.fileno()], (), (), wait)[0]
-            if self._socket.fileno() in ready:
-                self._take()
+            ready = select([*descriptors, parent.fileno()], (), (), wait)[0]
+            for descriptor in ready:
+                if descriptor in descriptors:
+                    self._take(descriptors[descriptor])
             self._release()
             if parent.fileno() in ready:
                 parent.receive()
-                self._overruns += take_overruns(self._socket)
+                self._overruns += sum(map(take_overruns, self._sockets))
                 lateness = asdict(self._lateness)
                 parent.send(
                     {
@@ -128,9 +131,9 @@ class _Line:
                     }
                 )
 
-    def _take(self) -> None:
+    def _take(self, raw: socket.socket) -> None:
         for _ in range(_BATCH):
-            if (arrival := read_frame(self._socket)) is None:
+            if (arrival := read_frame(raw)) is None:
                 return
             stamp, frame, interface = arrival
             path = self._paths[interface]
@@ -145,7 +148,7 @@ class _Line:
         while self._held and self._held[0][0] <= (now := time.monotonic()):
             due, _, frame, path = heapq.heappop(self._held)
             try:
-                self._socket.sendto(frame, path.exit)
+                self._sockets[0].sendto(frame, path.exit)
             except OSError as error:
                 # The link is down. The ledger counts the frame by its absence at the far end.
                 if error.errno not in (errno.ENETDOWN, errno.ENOBUFS, errno.EAGAIN):

@@ -10,7 +10,6 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from node_agent.protocol.sizes import ETHERTYPE
 from testbed.backends.mininet.hosts.network import Host
 from testbed.errors import RunError
 from testbed.scenario.model import Channel, bucket_size
@@ -118,7 +117,7 @@ def loss(device: str, probability: float) -> Setting:
         program = f"4,{_LOAD_RANDOM},{pass_if_at_least},{_DROP},{_PASS}"
     return Setting(
         [
-            f"filter replace dev {device} ingress protocol {ETHERTYPE:#x} pref 1 handle 1 "
+            f"filter replace dev {device} ingress protocol all pref 1 handle 1 "
             f"bpf da bytecode '{program}'"
         ],
         f"filter show dev {device} ingress",

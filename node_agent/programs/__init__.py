@@ -1,0 +1,55 @@
+"""Schemes that are other people's programs, of the kind that takes UDP in and gives UDP out."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+
+@dataclass(frozen=True)
+class Leg:
+    """One connection, which carries one session along a `path` of hosts.
+
+    The sending program reads datagrams at the port `inlet` of its host's loopback. The receiving
+    one listens at `address` and `port`, which is even and has the next port free too, and writes to
+    the port `outlet` of its own loopback. It may hold a datagram for `latency` seconds beyond the
+    path's delay. `options` are the user's.
+    """
+
+    session: int
+    path: list[str]
+    address: str
+    port: int
+    latency: float
+    round_trip: float
+    jitter: float
+    datagrams_per_second: float
+    options: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def inlet(self) -> int:
+        return self.port + 2
+
+    @property
+    def outlet(self) -> int:
+        return self.port + 3
+
+    def query(self, defaults: dict[str, object]) -> str:
+        """Parameters for a URL, in which the user's options replace the defaults."""
+        return "&".join(f"{key}={value}" for key, value in (defaults | self.options).items())
+
+
+class Program(ABC):
+    commands: ClassVar[tuple[str, ...]]
+    """What has to be on the search path."""
+    how_to_get: ClassVar[str] = "Install it"
+    largest: ClassVar[int] = 65507
+    """The most bytes that it takes in a datagram."""
+    margin: ClassVar[float] = 0.003
+    """Seconds by which each leg may hand datagrams on later than it is set to."""
+
+    @abstractmethod
+    def sender(self, leg: Leg) -> list[str]:
+        """The command and its arguments. No shell reads them."""
+
+    @abstractmethod
+    def receiver(self, leg: Leg) -> list[str]: ...

@@ -1,0 +1,40 @@
+"""Haivision's Secure Reliable Transport, by its program srt-live-transmit."""
+
+import math
+
+from node_agent.programs import Leg, Program
+
+
+class Srt(Program):
+    commands = ("srt-live-transmit",)
+    how_to_get = "Install it with `sudo apt install srt-tools`"
+    largest = 1456
+
+    def settings(self, leg: Leg) -> dict[str, object]:
+        return {
+            "latency": max(1, int(1000 * leg.latency)),
+            "payloadsize": self.largest,
+            # So many may overtake a packet before it is asked for again.
+            "lossmaxttl": math.ceil(2 * leg.jitter * leg.datagrams_per_second),
+        }
+
+    def sender(self, leg: Leg) -> list[str]:
+        return [*self._start(), f"udp://127.0.0.1:{leg.inlet}", self._url(leg, "caller")]
+
+    def receiver(self, leg: Leg) -> list[str]:
+        return [*self._start(), self._url(leg, "listener"), f"udp://127.0.0.1:{leg.outlet}"]
+
+    def _start(self) -> list[str]:
+        return [self.commands[0], "-loglevel:error", f"-chunk:{self.largest}"]
+
+    def _url(self, leg: Leg, mode: str) -> str:
+        return f"srt://{leg.address}:{leg.port}?mode={mode}&{leg.query(self.settings(leg))}"
+
+
+class SrtWithFec(Srt):
+    """One parity packet follows every three, and what that cannot mend is asked for as usual."""
+
+    largest = 1452
+
+    def settings(self, leg: Leg) -> dict[str, object]:
+        return super().settings(leg) | {"packetfilter": "fec,cols:3,rows:1"}
