@@ -11,7 +11,7 @@ import traceback
 from pathlib import Path
 
 from node_agent.host.agent import Agent
-from node_agent.host.gateways import Inlet, Outlet
+from node_agent.host.gateways import InputSocket, OutputSocket
 from node_agent.host.messages import Begin, FromAgent, Setup, ToAgent
 from node_agent.host.messenger import Messenger, expected
 from node_agent.host.program_agent import ProgramAgent
@@ -29,8 +29,8 @@ def serve(controller: Messenger[ToAgent, FromAgent]) -> None:
         load_scheme(plan.scheme)
         store = None if setup["store"] is None else Path(setup["store"])
         agent = Agent(plan, setup["interfaces"], store, controller)
-        agent.inlet = Inlet(setup["input"]) if "input" in setup else None
-        agent.outlet = Outlet(setup["output"]) if "output" in setup else None
+        agent.inlet = InputSocket(setup["input"]) if "input" in setup else None
+        agent.outlet = OutputSocket(setup["output"]) if "output" in setup else None
     links = zip(setup["interfaces"], plan.ports, strict=True)
     print(f"{plan.name}:", ", ".join(f"{name} to {port.neighbour}" for name, port in links))
     # A full collection over all that is imported would stall the loop for many milliseconds,

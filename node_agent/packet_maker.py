@@ -9,7 +9,7 @@ from node_agent.coding.buffer import GenerationBuffer, Layout
 from node_agent.plan import NodePlan
 from node_agent.protocol.playback import Playback
 from node_agent.protocol.sizes import UNCODED
-from node_agent.schemes.base import Choice, Ready
+from node_agent.schemes.base import Choice, Prepared
 
 
 class Made(NamedTuple):
@@ -31,10 +31,10 @@ class PacketMaker:
         self._sent_plain: dict[int, tuple[Counter[int], dict[int, set[int]]]] = {}
         """By generation: on how many links each source packet has gone plain, and on which."""
 
-    def make(self, choice: Choice | Ready | None, port: int) -> Made | None:
+    def make(self, choice: Choice | Prepared | None, port: int) -> Made | None:
         if choice is None or (buffer := self._playback.buffer(choice[0])) is None:
             return None
-        if isinstance(choice, Ready):
+        if isinstance(choice, Prepared):
             return Made(
                 choice.generation, self._checked_type(choice.packet), choice.packet, *self._form
             )

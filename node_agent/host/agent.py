@@ -12,7 +12,7 @@ from node_agent.events import Event
 from node_agent.host.carrier import CarrierWatch
 from node_agent.host.content_file import open_content
 from node_agent.host.event_records import to_record
-from node_agent.host.gateways import Inlet, Outlet, waiting
+from node_agent.host.gateways import InputSocket, OutputSocket, waiting
 from node_agent.host.lateness import Lateness
 from node_agent.host.messages import FromAgent, ToAgent
 from node_agent.host.messenger import MessageError, Messenger
@@ -29,8 +29,8 @@ class Agent:
     """Has its sockets open from the moment it is made, so that no early frame is missed."""
 
     _node: Node
-    inlet: Inlet | None = None
-    outlet: Outlet | None = None
+    inlet: InputSocket | None = None
+    outlet: OutputSocket | None = None
 
     def __init__(
         self,

@@ -24,7 +24,7 @@ def waiting(udp: socket.socket) -> Iterator[bytes]:
             yield udp.recv(LARGEST)
 
 
-class Inlet:
+class InputSocket:
     def __init__(self, gateway: Gateway) -> None:
         self.socket = socket.socket(fileno=gateway["descriptor"])
         self.socket.setblocking(False)
@@ -45,7 +45,7 @@ class Inlet:
         return _MEMINFO.unpack(info)[_DROPS]
 
 
-class Outlet:
+class OutputSocket:
     def __init__(self, gateway: Gateway) -> None:
         self._socket = socket.socket(fileno=gateway["descriptor"])
         self._socket.setblocking(False)

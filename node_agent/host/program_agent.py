@@ -5,6 +5,7 @@ Datagrams are made and scored by the same code as under every other scheme.
 """
 
 import math
+import signal
 import socket
 import subprocess
 import time
@@ -16,7 +17,7 @@ from typing import Any
 from node_agent.events import Event, NegotiationEnded
 from node_agent.host.content_file import open_content
 from node_agent.host.event_records import to_record
-from node_agent.host.gateways import Inlet, Outlet, waiting
+from node_agent.host.gateways import InputSocket, OutputSocket, waiting
 from node_agent.host.lateness import Lateness
 from node_agent.host.messages import FromAgent, Setup, ToAgent
 from node_agent.host.messenger import Messenger
@@ -46,8 +47,8 @@ class ProgramAgent:
         self._events: list[Event] = []
         self._ends = LiveEnds(plan, self._events, open_content(plan))
         self._ends.send = lambda record, now: self._pass_on(plan.source_of, record)
-        self._inlet = Inlet(setup["input"]) if "input" in setup else None
-        self._outlet = Outlet(setup["output"]) if "output" in setup else None
+        self._inlet = InputSocket(setup["input"]) if "input" in setup else None
+        self._outlet = OutputSocket(setup["output"]) if "output" in setup else None
         legs = [Leg(**fields) for fields in setup.get("legs", ())]
         self._onward = [leg for leg in legs if leg.path[0] == plan.name]
         self._incoming = {_listen(leg.outlet): leg for leg in legs if leg.path[-1] == plan.name}
@@ -56,7 +57,7 @@ class ProgramAgent:
         commands += map(program.sender, self._onward)
         self._processes = [_start(command) for command in commands]
         self._greeted: dict[int, float] = {}
-        self._lateness = Lateness()
+        self._lateness, self._overruns = Lateness(), 0
         self._origin = self._next_hello = self._next_check = 0.0
         self._start = math.inf
         self._ready = self._stopped = self._finished = False
@@ -133,11 +134,12 @@ class ProgramAgent:
                 self._start = order["at"]
                 self._ends.start(self._start, self._now())
             elif order["kind"] == "stop" or order["kind"] == "finish":
-                self._stopped, self._next_hello = True, math.inf
                 self._finished |= order["kind"] == "finish"
-                while self._processes:
-                    (process := self._processes.pop()).kill()
-                    process.wait()
+                self._overruns = self._overruns if self._stopped else _udp_overruns()
+                self._stopped, self._next_hello = True, math.inf
+                # Were their sockets closed, the kernel would answer each late frame.
+                for process in self._processes:
+                    process.send_signal(signal.SIGSTOP)
                 self._controller.send({"kind": "stopped"})
 
     def _report(self) -> None:
@@ -147,12 +149,15 @@ class ProgramAgent:
             self._controller.send_all({"kind": "event", "record": each} for each in records)
 
     def _finish(self) -> None:
+        for process in self._processes:
+            process.kill()
+            process.wait()
         self._ends.report()
         self._events += self._inlet.overruns(self._now()) if self._inlet else []
         self._report()
         ports: list[dict[str, int]] = [{} for _ in self._plan.ports]
         for port in ports[:1]:
-            port["overruns"] = _udp_overruns()
+            port["overruns"] = self._overruns
         lateness, cpu = asdict(self._lateness), time.process_time()
         self._controller.send(
             {"kind": "finished", "ports": ports, "lateness": lateness, "cpu": cpu}

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from node_agent.content import Content
 from node_agent.events import Event
 from node_agent.live.audience import Audience
-from node_agent.live.origin import Origin
+from node_agent.live.origin import LiveSource
 from node_agent.plan import NodePlan
 
 
@@ -16,7 +16,7 @@ class LiveEnds:
 
     def __init__(self, plan: NodePlan, events: list[Event], content: Content | None) -> None:
         assert plan.live
-        self._origin = None if plan.source_of is None else Origin(plan, events, content)
+        self._origin = None if plan.source_of is None else LiveSource(plan, events, content)
         self.audience = Audience(plan.live, plan.wants, events)
 
     @property

@@ -29,7 +29,7 @@ def schedule(
             yield number / traffic, None
 
 
-class Origin:
+class LiveSource:
     def __init__(self, plan: NodePlan, events: list[Event], content: Content | None) -> None:
         assert plan.live and plan.source_of is not None
         self._live, self._session, self._events = plan.live, plan.source_of, events

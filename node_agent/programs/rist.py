@@ -4,7 +4,8 @@ import math
 
 from node_agent.programs import Leg, Program
 
-_QUIET = ("--statsinterval", "0", "--verbose-level", "3")
+_QUIET = ("-S", "0", "-v", "3")
+"""No statistics are printed, and no messages but errors."""
 
 
 class Rist(Program):

@@ -14,9 +14,10 @@ BUILT_IN = {
     "adaptive": "node_agent.schemes.adaptive:Adaptive",
     "arq": "node_agent.schemes.arq:Arq",
     "fec": "node_agent.schemes.fec:Fec",
-    "window": "node_agent.schemes.window:Window",
 }
-PROGRAMS = {
+"""The schemes that carry every kind of workload."""
+LIVE_ONLY = {
+    "window": "node_agent.schemes.window:Window",
     "srt": "node_agent.programs.srt:Srt",
     "srt-fec": "node_agent.programs.srt:SrtWithFec",
     "rist": "node_agent.programs.rist:Rist",
@@ -44,7 +45,7 @@ def load_program(name: str) -> Program | None:
 
 
 def load_class(name: str) -> Any:
-    module, _, attribute = (BUILT_IN | PROGRAMS).get(name, name).partition(":")
+    module, _, attribute = (BUILT_IN | LIVE_ONLY).get(name, name).partition(":")
     # Under sudo, Python would leave a __pycache__ of root's beside the user's module.
     was_off = sys.dont_write_bytecode
     sys.dont_write_bytecode = was_off or ":" in name

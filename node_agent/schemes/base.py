@@ -12,13 +12,13 @@ from node_agent.protocol.frames import Data
 from node_agent.protocol.negotiation import Negotiation
 from node_agent.protocol.playback import Playback
 
-__all__ = ["Choice", "Forwarder", "Notes", "Ready", "Scheme", "next_in_turn"]
+__all__ = ["Choice", "Forwarder", "Notes", "Prepared", "Scheme", "next_in_turn"]
 
 Choice = tuple[int, PacketType]
 """What to put in a slot: a generation, and the packet type that the node is to recode."""
 
 
-class Ready(NamedTuple):
+class Prepared(NamedTuple):
     """A packet that the scheme has made or picked itself: its coefficients, then its payload."""
 
     generation: int
@@ -83,7 +83,7 @@ class Forwarder(ABC):
         return self.rate(port)
 
     @abstractmethod
-    def choose(self, port: int, now: float) -> Choice | Ready | None:
+    def choose(self, port: int, now: float) -> Choice | Prepared | None:
         """What to put in this slot, or None to leave it empty."""
 
 

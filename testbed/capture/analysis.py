@@ -60,7 +60,7 @@ def _read(path: Path, sessions: Sessions) -> tuple[list[Message], list[str]]:
 
 
 def _usual_width(messages: list[Message]) -> int | None:
-    widths = Counter(_width(message) for message in messages if message["kind"] == "data")
+    widths = Counter(_width(message) for message in messages if "coefficients" in message)
     return widths.most_common(1)[0][0] if widths else None
 
 
@@ -77,7 +77,7 @@ def _generations(
 
     by_number, misfits = defaultdict(list), 0
     for message in messages:
-        if message["kind"] != "data":
+        if "coefficients" not in message:
             continue
         if _width(message) == width:
             by_number[message["generation"]].append(message)

@@ -29,7 +29,7 @@ from node_agent.protocol.sizes import ETHERTYPE
 
 BROADCAST = "ff:ff:ff:ff:ff:ff"
 PARENT, CHILD = "02:00:00:00:00:01", "02:00:00:00:00:02"
-NO_WISH, UNCODED_FORM = 255, 15
+NO_WISH, STREAM_FORM, UNCODED_FORM = 255, 14, 15
 
 Fields = list[Any]
 
@@ -108,6 +108,8 @@ class NC(Packet):
 
 
 def _coefficient_bytes(layer: Packet) -> int:
+    if layer.form == STREAM_FORM:
+        return 0
     count = layer.coefficients_length
     return 2 if layer.form == UNCODED_FORM else -(-count * (layer.form or 8) // 8)
 
@@ -115,6 +117,7 @@ def _coefficient_bytes(layer: Packet) -> int:
 class NCData(_Last):
     """`form` is the bits in a coefficient, or 0 for 8. With 15 there are none, and `coefficients`
     holds the packet's number. Unless it is 0, `coefficients_length` has to be given, as a count.
+    With 14, `generation` is the number of a live item, and `NCItem` reads `coded`.
     """
 
     fields_desc: ClassVar[Fields] = [
@@ -127,6 +130,16 @@ class NCData(_Last):
         FieldLenField("coefficients_length", None, length_of="coefficients", fmt="H"),
         XStrLenField("coefficients", b"", length_from=_coefficient_bytes),
         XStrField("coded", b""),
+    ]
+
+
+class NCItem(_Last):
+    """What a data frame of form 14 carries: an item, or a repair of `coefficients_length` items."""
+
+    fields_desc: ClassVar[Fields] = [
+        ShortField("reach", 0),
+        ShortField("key", 0),
+        XStrField("body", b""),
     ]
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from node_agent.protocol.frames import STOPPED
+from node_agent.schemes.stream.feedback import STRIPES
 from testbed.capture.analysis import Analysis
 from testbed.capture.messages import Message
 
@@ -31,6 +32,13 @@ def _words(message: Message) -> Iterator[str]:
     kind = message["kind"]
     if kind == "unreadable":
         yield message["reason"]
+    elif "item" in message:
+        yield from _item(message)
+    elif "subscriptions" in message:
+        missing = " ".join(map(str, message["missing"]))
+        yield f"has items before {message['end']}" + f" but {missing}" * bool(missing)
+        for each in message["subscriptions"]:
+            yield f"subscribes to {each['stripes'].bit_count()}/{STRIPES} of {each['session']}"
     elif kind == "data":
         yield f"generation {message['generation']}, {message['packet_type']}"
         yield f"packet {message['packet']}" if "packet" in message else ""
@@ -53,6 +61,15 @@ def _words(message: Message) -> Iterator[str]:
     yield from (flag for flag in ("probing", "answer", "deaf") if message.get(flag))
     if report := message.get("report"):
         yield _report(report)
+
+
+def _item(message: Message) -> Iterator[str]:
+    if covers := message["covers"]:
+        yield f"repair of items {message['item'] - covers + 1} to {message['item']}"
+    else:
+        yield f"item {message['item']}"
+        yield " + ".join(f"{each['session']} no. {each['number']}" for each in message["datagrams"])
+    yield f"sequence {message['sequence']}"
 
 
 def _order(order: Message) -> str:

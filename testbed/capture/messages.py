@@ -7,12 +7,14 @@ from typing import Any
 from scapy.packet import Packet
 
 from node_agent.protocol.frames import LOSS_STEPS, TICKS, Data, FrameError, Kind, parse
-from node_agent.protocol.sizes import ETHERNET_HEADER
+from node_agent.protocol.sizes import ETHERNET_HEADER, STREAM
 from node_agent.schemes.arq.orders import numbers_in, unpack_orders
 from node_agent.schemes.fec.calls import unpack_calls
+from node_agent.schemes.stream.items import read_frame
 from testbed.capture.files import Record
-from testbed.capture.layers import CHILD, LAYERS, NO_WISH, PARENT, NCSchedule
+from testbed.capture.layers import CHILD, LAYERS, NO_WISH, PARENT, STREAM_FORM, NCSchedule
 from testbed.capture.sessions import Sessions
+from testbed.capture.streams import describe_item, describe_receipt
 
 Message = dict[str, Any]
 
@@ -35,7 +37,12 @@ def describe(record: Record, sessions: Sessions) -> Message:
             message[name] = _plain(name, value, sessions)
     if kind != Kind.DATA and layer.reported:
         message["report"] = _report(layer)
-    if kind == Kind.DATA and layer.form:
+    if kind == Kind.DATA and layer.form == STREAM_FORM:
+        data = parse(frame)
+        assert isinstance(data, Data)
+        del message["generation"], message["coefficients"]
+        message |= describe_item(data, len(frame) == record.length, sessions)
+    elif kind == Kind.DATA and layer.form:
         message |= _coding(frame)
     if kind == Kind.FEEDBACK:
         message |= _feedback(layer, sessions)
@@ -48,6 +55,8 @@ def _fault(record: Record) -> str | None:
         return "foreign"
     try:
         parsed = parse(record.frame)
+        if isinstance(parsed, Data) and parsed.field == STREAM:
+            return None if read_frame(parsed).sessions else "malformed"
     except FrameError as error:
         return error.reason
     if isinstance(parsed, Data):
@@ -97,6 +106,8 @@ def _feedback(feedback: Packet, sessions: Sessions) -> Message:
     def about(key: tuple[int, int]) -> Message:
         return {"generation": key[0], "session": sessions.name(key[1])}
 
+    with contextlib.suppress(FrameError):
+        return describe_receipt(body, sessions)
     with contextlib.suppress(FrameError):
         return {"calls": [about(key) | call._asdict() for key, call in unpack_calls(body).items()]}
     with contextlib.suppress(FrameError):

@@ -5,6 +5,8 @@
 local ETHERTYPE, VERSION = 0x88b5, 1
 local KINDS = { "Data", "Status", "Offer", "Request", "Feedback" }
 local FORMS = { [0] = "GF(256)", [1] = "GF(2)", [2] = "GF(4)", [4] = "GF(16)", [15] = "none" }
+local STREAM, SUBSCRIPTION_SIZE = 14, 15
+FORMS[STREAM] = "live item"
 local UNCODED, CALL_SIZE = 15, 15
 local STOPPED, NO_WISH, LOSS_STEPS = 255, 255, 250
 
@@ -52,6 +54,24 @@ local fields = {
     order_weight = ProtoField.float("nctb.order.weight", "Viewers waiting"),
     order_wanted = ProtoField.bytes("nctb.order.wanted", "Packets wanted"),
     order_marked = ProtoField.bytes("nctb.order.marked", "Packets first or spare"),
+    item = ProtoField.uint32("nctb.item", "Item"),
+    covers = ProtoField.uint16("nctb.covers", "Items in the repair"),
+    reach = ProtoField.uint16("nctb.reach", "Open items before it"),
+    key = ProtoField.uint16("nctb.key", "Repair key"),
+    datagram_session = ProtoField.uint8("nctb.datagram.session", "Session"),
+    datagram_number = ProtoField.uint32("nctb.datagram.number", "Datagram"),
+    datagram_stamp = ProtoField.uint32("nctb.datagram.stamp", "Made (0.1 ms)"),
+    receipt_sequence = ProtoField.uint16("nctb.receipt.sequence", "Newest data frame"),
+    receipt_first = ProtoField.uint32("nctb.receipt.first", "First item still needed"),
+    receipt_span = ProtoField.uint16("nctb.receipt.span", "Items known from there on"),
+    receipt_missing = ProtoField.bytes("nctb.receipt.missing", "Items missing"),
+    subscription_session = ProtoField.uint8("nctb.subscription.session", "Session"),
+    subscription_stripes = ProtoField.uint32("nctb.subscription.stripes", "Stripes", base.HEX),
+    subscription_keys = ProtoField.uint8("nctb.subscription.keys", "Other sessions held", base.HEX),
+    subscription_start = ProtoField.uint32("nctb.subscription.start", "First datagram"),
+    subscription_nearest = ProtoField.float("nctb.subscription.nearest", "Nearest viewer (s)"),
+    subscription_furthest = ProtoField.float("nctb.subscription.furthest", "Furthest viewer (s)"),
+    subscription_hops = ProtoField.uint8("nctb.subscription.hops", "Links to the furthest"),
     call_generation = ProtoField.uint32("nctb.call.generation", "Generation"),
     call_session = ProtoField.uint8("nctb.call.session", "Session"),
     call_weight = ProtoField.float("nctb.call.weight", "Viewers waiting"),
@@ -162,6 +182,24 @@ function Reader:round()
     return rounds == STOPPED and "stopped" or "round " .. rounds
 end
 
+function Reader:item(name, sequence)
+    local item = self:number("item", 4)
+    self:field("stamp", 4)
+    local covers = self:number("covers", 2)
+    self:field("reach", 2)
+    self:field("key", 2)
+    local text = " repair of " .. covers .. " items up to " .. item
+    if covers == 0 then
+        self:field("datagram_session", 1)
+        text = " item " .. item .. ", datagram " .. self:number("datagram_number", 4)
+        self:field("datagram_stamp", 4)
+    end
+    if self.at < self.buffer:len() then
+        self:field("coded", self.buffer:len() - self.at)
+    end
+    return text .. ", " .. name .. ", sequence " .. sequence
+end
+
 function Reader:Data()
     local range, item = self:field("packet_type", 1)
     local name = type_name(range:uint())
@@ -170,6 +208,9 @@ function Reader:Data()
     self.tree:add(fields.form, flags)
     local form = math.floor(flags:uint() / 16)
     local sequence = self:number("sequence", 2)
+    if form == STREAM then
+        return self:item(name, sequence)
+    end
     local generation = self:number("generation", 4)
     self:field("stamp", 4)
     local count = self:take(2):uint()
@@ -240,12 +281,35 @@ function Reader:calls()
     return " of fec, calls " .. string.format("%d", (self.at - 2) / CALL_SIZE)
 end
 
--- Names the reader of a body that has the mark and the shape of arq's or fec's.
+function Reader:receipt()
+    self:field("receipt_sequence", 2)
+    local first = self:number("receipt_first", 4)
+    local span = self:number("receipt_span", 2)
+    if span > 0 then
+        self:field("receipt_missing", math.ceil(span / 8))
+    end
+    while self.at < self.buffer:len() do
+        self:field("subscription_session", 1)
+        self:field("subscription_stripes", 4)
+        self:field("subscription_keys", 1)
+        self:field("subscription_start", 4)
+        self:half("subscription_nearest")
+        self:half("subscription_furthest")
+        self:field("subscription_hops", 1)
+    end
+    return " of a live stream, needs items from " .. first
+end
+
+-- Names the reader of a body that has the mark and the shape of a built-in scheme's.
 local function marked(body)
     local length = body and body:len() or 0
     local mark = length >= 2 and body:range(0, 2):uint()
     if mark == 0x4643 and (length - 2) % CALL_SIZE == 0 then
         return "calls"
+    end
+    if mark == 0x4c56 and length >= 10 then
+        local rest = length - 10 - math.ceil(body:range(8, 2):uint() / 8)
+        return rest >= 0 and rest % SUBSCRIPTION_SIZE == 0 and "receipt"
     end
     local at = 4
     while mark == 0x4151 and at + 8 <= length do

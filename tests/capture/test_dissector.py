@@ -7,9 +7,13 @@ from pathlib import Path
 
 import pytest
 
+from node_agent.live.datagrams import name_at
 from node_agent.protocol.frames import Control, Data, Feedback, Offer, Report, Request, parse
+from node_agent.protocol.sizes import STREAM
 from node_agent.schemes.arq.orders import unpack_orders
 from node_agent.schemes.fec.calls import Call, unpack_calls
+from node_agent.schemes.stream.feedback import unpack_feedback
+from node_agent.schemes.stream.items import read_frame
 from testbed.capture import DISSECTOR
 from tests.capture.samples import pcap, traffic
 from tests.fuzz.strategies import overwritten, pack
@@ -102,6 +106,28 @@ def test_tshark_reads_every_field_as_the_agent_does():
             values = value if isinstance(value, list) else [value]
             found = [number(each) for each in text.split(",") if each]
             assert found == pytest.approx([float(each) for each in values], rel=1e-5), name
+
+
+def test_tshark_reads_live_frames_as_the_agent_does():
+    frames = [frame for _, frame in traffic("window live")[0]]
+    frames.append(pack(Data(3, False, 9, 70, 7, 5, b"\0\6\1\2" + bytes(40), STREAM)))
+    names = ["item", "covers", "key", "datagram.number", "receipt.first", "subscription.stripes"]
+    rows, kinds = tshark(frames, ["_ws.expert", *(f"nctb.{name}" for name in names)]), set()
+    for row, frame in zip(rows, map(parse, frames), strict=True):
+        expected = {}
+        if isinstance(frame, Data):
+            item = read_frame(frame)
+            expected = {"item": item.last, "covers": item.covers, "key": item.key}
+            expected |= {} if item.covers else {"datagram.number": name_at(item.body).number}
+        elif isinstance(frame.message, Feedback):
+            receipt, subscriptions = unpack_feedback(frame.message.body)
+            expected = {"receipt.first": receipt.first}
+            for each in subscriptions.values():
+                expected["subscription.stripes"] = each.stripes
+        kinds |= expected.keys()
+        assert row["_ws.expert"] == ""
+        assert {n: number(text) for n in names if (text := row[f"nctb.{n}"])} == expected
+    assert kinds == set(names)
 
 
 def test_damaged_frames_are_marked_and_raise_no_lua_error():

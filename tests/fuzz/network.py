@@ -7,12 +7,14 @@ s2 -> relay,   s2 -> viewer
 import signal
 from collections import Counter, defaultdict, deque
 from contextlib import contextmanager
+from dataclasses import replace
 
 from node_agent.allocation.problem import Session
-from node_agent.events import Counted, GenerationDecoded
+from node_agent.events import Counted, DatagramsCame, GenerationDecoded
 from node_agent.node import Node
-from node_agent.plan import NodePlan, Port, Timetable
+from node_agent.plan import LivePlan, NodePlan, Port, Timetable
 from node_agent.protocol.frames import Kind
+from node_agent.protocol.sizes import stream_frame_size
 from tests.node.shaper import Shaper
 
 SCHEMES = ["inter", "intra", "adaptive", "arq", "fec"]
@@ -49,6 +51,8 @@ def neighbours(name):
 
 
 def plan(name, scheme, generations):
+    if scheme.endswith(" live"):
+        return live_plan(name, scheme.removesuffix(" live"))
     scheme, _, field = scheme.partition(" in GF")
     return NodePlan(
         name,
@@ -60,6 +64,17 @@ def plan(name, scheme, generations):
         wants=WANTS.get(name),
         scheme=scheme,
         field=0 if scheme == "arq" else int(field or 256),
+    )
+
+
+def live_plan(name, scheme):
+    """Each source makes 10 datagrams a second, which are due after a second."""
+    makes = "evenly" if name in ("s1", "s2") else None
+    size = stream_frame_size(383, mixing=scheme == "window")
+    return replace(
+        plan(name, scheme, 1),
+        timetable=Timetable("live", 5000, 0.2, 1.2, run_ahead=-1),
+        live=LivePlan(1000, 1.0, 383, size, (10.0, 10.0), makes),
     )
 
 
@@ -139,7 +154,7 @@ class Network:
 
     def _collect(self, name):
         for event in self.nodes[name].take_events():
-            if isinstance(event, GenerationDecoded):
+            if isinstance(event, GenerationDecoded | DatagramsCame):
                 self.decoded[name].append(event)
             elif isinstance(event, Counted):
                 self._counts[name] = event.ports

@@ -10,7 +10,7 @@ import pytest
 from node_agent.coding.buffer import GenerationBuffer, Layout
 from node_agent.coding.field import PRODUCT
 from node_agent.coding.subfield import field_of
-from node_agent.schemes.base import Ready
+from node_agent.schemes.base import Prepared
 from node_agent.schemes.published import Inter, PacedForwarder
 from testbed import api
 from testbed.errors import InputError
@@ -107,7 +107,7 @@ class OutsideTheField(Inter):
     class forwarder(PacedForwarder):
         def choose(self, port, now):
             generation, _ = super().choose(port, now)
-            return Ready(generation, self.playback.buffer(generation).combine(bytes([7] * 20)))
+            return Prepared(generation, self.playback.buffer(generation).combine(bytes([7] * 20)))
 
 
 def test_a_packet_that_the_wire_would_change_stops_the_run():

@@ -19,7 +19,7 @@ from node_agent.schemes.arq.ordering import Orderer
 from node_agent.schemes.arq.orders import Order, Orders, unpack_orders
 from node_agent.schemes.arq.repeating import Repeater
 from node_agent.schemes.arq.stock import Stock
-from node_agent.schemes.base import Forwarder, Ready
+from node_agent.schemes.base import Forwarder, Prepared
 from node_agent.schemes.demand import SOURCE_SLOTS
 from node_agent.schemes.stream import StreamForwarder
 from node_agent.schemes.stream.rates import StreamRates
@@ -67,7 +67,7 @@ class ArqForwarder(Forwarder):
     def top_rate(self, port: int) -> float:
         return self._fastest if self._repeaters[port].busy else 0.0
 
-    def choose(self, port: int, now: float) -> Ready | None:
+    def choose(self, port: int, now: float) -> Prepared | None:
         repeater = self._repeaters[port]
         ready = repeater.choose(now)
         self.next_update = min(self.next_update, repeater.next_check)

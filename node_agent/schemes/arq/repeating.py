@@ -17,7 +17,7 @@ from node_agent.protocol.negotiation import Neighbour
 from node_agent.protocol.playback import Playback
 from node_agent.schemes.arq.orders import Order, Orders, numbers_in
 from node_agent.schemes.arq.stock import Stock
-from node_agent.schemes.base import Ready
+from node_agent.schemes.base import Prepared
 from node_agent.schemes.demand.haste import answer_time, lull
 
 WORTH_A_COPY = 0.03
@@ -70,7 +70,7 @@ class Repeater:
             self._forget_oldest()
         self._inject(now)
 
-    def choose(self, now: float) -> Ready | None:
+    def choose(self, now: float) -> Prepared | None:
         more_to_come = self._inject(now)
         in_time = now + self._link.forward.delay
         orders = {k: o for k, o in self.orders.items() if self._playback.deadline(k[0]) > in_time}
@@ -82,7 +82,7 @@ class Repeater:
         self._copies[packet] += 1
         self._flying[packet[:2]] = self._flying.get(packet[:2], 0) | 1 << packet[2]
         self._last_sent = now
-        return Ready(packet[0], self._stock.packet(*packet))
+        return Prepared(packet[0], self._stock.packet(*packet))
 
     def _inject(self, now: float) -> bool:
         """Keep a source to its rate U_s. Returns whether it has more packets to release."""

@@ -17,7 +17,7 @@ from node_agent.protocol.frames import Data, FrameError
 from node_agent.protocol.negotiation import Negotiation
 from node_agent.protocol.playback import Playback
 from node_agent.schemes.adaptive import Adaptive
-from node_agent.schemes.base import Choice, Forwarder, Notes, Ready
+from node_agent.schemes.base import Choice, Forwarder, Notes, Prepared
 from node_agent.schemes.fec.calls import Call, Calls, pack_calls, unpack_calls
 from node_agent.schemes.fec.passing import Backlog
 from node_agent.schemes.wishes import Shares, own_generations
@@ -89,7 +89,7 @@ class FecForwarder(Forwarder):
             return math.inf if ready else 0.0
         return max((self._source_rate(port, key) for key in ready), default=0.0)
 
-    def choose(self, port: int, now: float) -> Choice | Ready | None:
+    def choose(self, port: int, now: float) -> Choice | Prepared | None:
         calls = {key: self._across(port, self._calls[port][key]) for key in self._ready(port)}
         if not calls:
             return None
@@ -100,7 +100,7 @@ class FecForwarder(Forwarder):
         if enough and progress.quota_met_at == math.inf:
             progress.quota_met_at = now
         if self.plan.source_of is None:
-            return Ready(key[0], self._backlogs[key].take(port))
+            return Prepared(key[0], self._backlogs[key].take(port))
         if progress.sent == 1:
             self.next_update = now  # for the rate of the rest
         self.playback.inject(key[0], now, lead=1)

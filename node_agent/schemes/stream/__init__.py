@@ -2,7 +2,7 @@
 
 It has two layers. The upper one routes: children subscribe to stripes of a session (`subscribing`),
 and a node passes each datagram on the moment that it has it, mixed with another where that was
-negotiated (`outlet`). The lower one makes each link nearly lossless within the time that is left
+negotiated (`outbox`). The lower one makes each link nearly lossless within the time that is left
 (`sending`, `receiving`). The two schemes differ in how the lower layer does that, and in mixing.
 """
 
@@ -29,7 +29,7 @@ from node_agent.schemes.stream.feedback import (
 )
 from node_agent.schemes.stream.holding import Holdings
 from node_agent.schemes.stream.items import Items, StreamFrame, read_frame
-from node_agent.schemes.stream.outlet import Outlet
+from node_agent.schemes.stream.outbox import Outbox
 from node_agent.schemes.stream.receiving import HopReceiver
 from node_agent.schemes.stream.sending import HopSender
 from node_agent.schemes.stream.subscribing import Subscriber
@@ -65,11 +65,11 @@ class StreamForwarder(Forwarder):
         self._holdings = Holdings(self._items, latency)
         self._subscriber = Subscriber(plan, negotiation, self.parents)
         self._inlets = {port: _Inlet(HopReceiver(mixer)) for port in self.parents}
-        self._outlets = {}
+        self._outboxes = {}
         for port in self.children:
             child = negotiation.neighbours[port]
             hop = self.hop_sender(child.link, mixer, self._items.width, self._lull)
-            self._outlets[port] = Outlet(child, hop, self._items, latency)
+            self._outboxes[port] = Outbox(child, hop, self._items, latency)
         self._busy: set[int] = set()
 
     def take_record(self, record: bytes, now: float) -> None:
@@ -91,8 +91,8 @@ class StreamForwarder(Forwarder):
 
     def hear(self, port: int, feedback: bytes) -> None:
         receipt, subscriptions = unpack_feedback(feedback, len(self.plan.sessions))
-        self._outlets[port].hop.hear(receipt)
-        self._outlets[port].subscribe(subscriptions, self._holdings.plain.items())
+        self._outboxes[port].hop.hear(receipt)
+        self._outboxes[port].subscribe(subscriptions, self._holdings.plain.items())
 
     def update(self, now: float) -> dict[int, tuple[bytes, bool]]:
         feedback, due = {}, math.inf
@@ -106,7 +106,7 @@ class StreamForwarder(Forwarder):
                 feedback[port] = pack_feedback(receipt, subscriptions), is_new
             due = min(due, inlet.due)
         self.next_update = min(due, self._subscriber.next_check)
-        for port in self._outlets:
+        for port in self._outboxes:
             self._look_at(port, now)
         return feedback
 
@@ -120,16 +120,16 @@ class StreamForwarder(Forwarder):
         """There are no generations to choose from: the node asks `next_frame` instead."""
 
     def next_frame(self, port: int, now: float) -> StreamFrame | None:
-        if (frame := self._outlets[port].choose(now)) is None:
+        if (frame := self._outboxes[port].choose(now)) is None:
             self._look_at(port, now)
         return frame
 
     def is_overloaded(self, port: int, now: float) -> bool:
         """Whether the link has lately left datagrams unsent."""
-        return now < self._outlets[port].dropped_at + 1
+        return now < self._outboxes[port].dropped_at + 1
 
     def _look_at(self, port: int, now: float) -> None:
-        if (due := self._outlets[port].due(now)) <= now:
+        if (due := self._outboxes[port].due(now)) <= now:
             self._busy.add(port)
         else:
             self._busy.discard(port)
@@ -143,16 +143,16 @@ class StreamForwarder(Forwarder):
                 self.audience.take(new, now)
             elif any(self._subscriber.keys >> name.session & 1 for name in names):
                 continue  # its key is on the way, and then its parts go on plain
-            for outlet in self._outlets.values():
-                outlet.offer(names, new)
+            for outbox in self._outboxes.values():
+                outbox.offer(names, new)
 
     def _needs(self) -> Subscriptions:
         """The children's subscriptions as they look from here, and the node's own wish."""
         parts: dict[int, list[Subscription]] = {}
-        for outlet in self._outlets.values():
-            delay = outlet.child.link.forward.delay
-            for session, (*rest, near, far, hops) in outlet.subscriptions.items():
-                if outlet.child.up:
+        for outbox in self._outboxes.values():
+            delay = outbox.child.link.forward.delay
+            for session, (*rest, near, far, hops) in outbox.subscriptions.items():
+                if outbox.child.up:
                     seen = Subscription(
                         rest[0], rest[1], rest[2], near + delay, far + delay, hops + 1
                     )

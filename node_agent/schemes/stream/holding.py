@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from node_agent.live.datagrams import DatagramName
 from node_agent.schemes.stream.items import Items
-from node_agent.schemes.stream.outlet import Names
+from node_agent.schemes.stream.outbox import Names
 
 
 class Holdings:

@@ -20,7 +20,7 @@ from testbed.scenario.model import Scenario
 
 
 @dataclass
-class Arrivals:
+class OnTime:
     """All that came to one viewer on time. `total` is the sum of the latencies."""
 
     count: int = 0
@@ -30,8 +30,8 @@ class Arrivals:
     histogram: Counter[str] = field(default_factory=Counter)
 
 
-def arrivals(records: Sequence[EventRecord]) -> defaultdict[str, Arrivals]:
-    found: defaultdict[str, Arrivals] = defaultdict(Arrivals)
+def arrivals(records: Sequence[EventRecord]) -> defaultdict[str, OnTime]:
+    found: defaultdict[str, OnTime] = defaultdict(OnTime)
     for record in select(records, CameRecord):
         own = found[record["node"]]
         own.count += sum(count for _, count in record["got"])
@@ -53,7 +53,7 @@ def latencies_of(entries: Generations, histogram: dict[str, int]) -> Counter[flo
     return +latencies
 
 
-def as_live(node: MeasuredNode, entries: Generations, came: Arrivals) -> MeasuredNode:
+def as_live(node: MeasuredNode, entries: Generations, came: OnTime) -> MeasuredNode:
     """Datagrams stand where generations do. The model and the bound say nothing about them."""
     due = sum(each["due"] for each in datagrams_of(entries))
     got = due - sum(each["missed"] for each in datagrams_of(entries))

@@ -22,7 +22,7 @@ _Waiting = list[tuple[int, Names, bytes]]
 MOST_WAITING = 16 * MOST_OPEN
 
 
-class Outlet:
+class Outbox:
     def __init__(self, child: Neighbour, hop: HopSender, items: Items, latency: float) -> None:
         self.child, self.hop, self._items, self._latency = child, hop, items, latency
         self.subscriptions: Subscriptions = {}

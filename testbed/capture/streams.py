@@ -1,0 +1,44 @@
+"""The frames of the schemes that send live datagrams one by one, as plain values."""
+
+from typing import Any
+
+from node_agent.live.datagrams import name_at
+from node_agent.protocol.frames import Data
+from node_agent.protocol.sizes import DATAGRAM_NAME
+from node_agent.schemes.stream.feedback import unpack_feedback
+from node_agent.schemes.stream.items import read_frame
+from testbed.capture.sessions import Sessions
+
+
+def describe_item(data: Data, whole: bool, sessions: Sessions) -> dict[str, Any]:
+    """A mixture's second name ends the frame, and so is known only if that is `whole`."""
+    frame, names = read_frame(data), []
+    if not frame.covers and len(frame.body) >= DATAGRAM_NAME:
+        names.append(name_at(frame.body))
+        if frame.sessions.bit_count() > 1 and whole:
+            names.append(name_at(frame.body[-DATAGRAM_NAME:]))
+    return {
+        "item": frame.last,
+        "covers": frame.covers,
+        "floor": frame.floor,
+        "key": frame.key,
+        "datagrams": [
+            {"session": sessions.name(name.session), "number": name.number, "made": name.made}
+            for name in names
+        ],
+    }
+
+
+def describe_receipt(body: bytes, sessions: Sessions) -> dict[str, Any]:
+    """Raises FrameError if it is the feedback of another scheme."""
+    receipt, subscriptions = unpack_feedback(body)
+    return {
+        "sequence": receipt.sequence,
+        "first": receipt.first,
+        "end": receipt.end,
+        "missing": [each for each in range(receipt.first, receipt.end) if receipt.lacks(each)],
+        "subscriptions": [
+            {"session": sessions.name(session), **each._asdict()}
+            for session, each in subscriptions.items()
+        ],
+    }
