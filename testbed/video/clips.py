@@ -12,7 +12,7 @@ from testbed.errors import InputError
 from testbed.scenario.model import SAMPLES, Source
 from testbed.scenario.sequences import images_of, is_sequence
 from testbed.video import cache
-from testbed.video.raw import RAW_SUFFIXES, Layout, layout_of
+from testbed.video.raw import RAW_SUFFIXES, RawLayout, layout_of
 
 Size = tuple[int, int]
 """Width and height."""
@@ -54,7 +54,7 @@ class Clip:
     size: Size | None
     fps: float | None
     most_pixels: int
-    raw: Layout | None = None
+    raw: RawLayout | None = None
     images: tuple[Path, ...] = field(default=(), repr=False, hash=False)
     doubts: tuple[str, ...] = ()
     """What speaks against the layout of raw video. Each goes on from the clip's name."""

@@ -2,7 +2,7 @@
 
 import math
 import struct
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
 import av
@@ -11,14 +11,14 @@ from av.sidedata.sidedata import Type
 
 from testbed.video.clips import UNTAGGED, Clip, Look
 from testbed.video.decoding import Timed
+from testbed.video.graphs import Filter, graph_of, source_of
 from testbed.video.pictures import FORMAT
-
-Filter = tuple[str, str]
-"""A filter's name and its arguments."""
 
 _BT709, _BT601 = 1, 6
 _HDR_TRANSFERS = (16, 18)
 """PQ and HLG. These codes and those above are of ITU-T H.273."""
+_RESERVED = (0, 3)
+"""Careless encoders write these codes. As a matrix, 0 is RGB."""
 _CAN_TONE_MAP = av.library_versions["libswscale"] >= (9, 0)
 _NEARLY_SQUARE = 0.015
 """Rounding a size to even numbers changes its shape by about this much."""
@@ -40,7 +40,8 @@ class Conversion:
         codec = stream.codec_context
         self.hdr = codec.color_trc in _HDR_TRANSFERS
         self.tone_mapped = self.hdr and _CAN_TONE_MAP
-        colour = first.colorspace or UNTAGGED, codec.color_primaries, codec.color_trc
+        tags = first.colorspace, codec.color_primaries, codec.color_trc
+        colour = tuple(UNTAGGED if tag in _RESERVED else tag for tag in tags)
         if self.tone_mapped:
             colour = _BT709, _BT709, _BT709
         elif first.format.is_rgb or first.format.has_palette:
@@ -49,9 +50,11 @@ class Conversion:
         self._graphs: dict[str, Graph] = {}
 
     def convert(self, frame: av.VideoFrame) -> av.VideoFrame:
-        source = _source(frame, Fraction(1))
+        if frame.colorspace in _RESERVED and not frame.format.is_rgb:
+            frame.colorspace = UNTAGGED
+        source = source_of(frame)
         if source not in self._graphs:
-            self._graphs = {source: _graph(source, self._filters())}
+            self._graphs = {source: graph_of(source, self._filters())}
         self._graphs[source].vpush(frame)
         return self._graphs[source].vpull()
 
@@ -59,18 +62,22 @@ class Conversion:
         width, height = self._scaled[::-1] if self._sideways else self._scaled
         # JPEG and RGB span all 256 levels, and players expect H.264 to span 16 to 235.
         scale = f"{width}:{height}:flags=bicubic:out_range=tv"
+        # Colour samples stay where H.264 has them by default.
+        scale += ":in_chroma_loc=left:out_chroma_loc=left"
         if self.look.matrix != UNTAGGED:
             scale += f":out_color_matrix={self.look.matrix}"
         if self.tone_mapped:
             scale += ":out_primaries=bt709:out_transfer=bt709:intent=perceptual"
-        return [("scale", scale), ("format", FORMAT), *self.turns, ("format", FORMAT)]
+        # The scaler refuses curves that it does not know, even if it need not convert them.
+        untag = [] if self.tone_mapped else [("setparams", "color_primaries=2:color_trc=2")]
+        return [*untag, ("scale", scale), ("format", FORMAT), *self.turns, ("format", FORMAT)]
 
 
 def resampled(frames: Iterable[Timed], tick: Fraction, rate: Fraction) -> Iterator[av.VideoFrame]:
     """The frame on show in the middle of each period of 1/`rate`. Frames give at least one."""
     graph, count, last = None, 0, None
     for last in frames:
-        graph = graph or _graph(_source(last.frame, tick), [("fps", str(rate))])
+        graph = graph or graph_of(source_of(last.frame, tick), [("fps", str(rate))])
         for frame in _pushed(graph, last.frame, last.start, tick):
             count += 1
             yield frame
@@ -91,20 +98,6 @@ def _pushed(graph: Graph, frame: av.VideoFrame, at: int, tick: Fraction) -> Iter
             yield graph.vpull()
         except av.error.BlockingIOError:
             return
-
-
-def _source(frame: av.VideoFrame, tick: Fraction) -> str:
-    return (
-        f"video_size={frame.width}x{frame.height}:pix_fmt={frame.format.name}:pixel_aspect=1/1:"
-        f"time_base={tick}:colorspace={frame.colorspace}:range={frame.color_range}"
-    )
-
-
-def _graph(source: str, filters: Sequence[Filter]) -> Graph:
-    graph = Graph()
-    nodes = [graph.add(name, arguments) for name, arguments in [("buffer", source), *filters]]
-    graph.link_nodes(*nodes, graph.add("buffersink")).configure()
-    return graph
 
 
 def _turns(frame: av.VideoFrame) -> list[Filter]:

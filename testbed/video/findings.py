@@ -6,7 +6,7 @@ from testbed.video.clips import Look, Size
 
 
 @dataclass(frozen=True)
-class Findings:
+class ClipFindings:
     stream: int
     """FFmpeg's index of the stream that is read."""
     video_streams: int

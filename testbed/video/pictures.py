@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.video.clips import Look, Size
+from testbed.video.graphs import graph_of, source_of
 
 Picture = NDArray[np.uint8]
 Pictures = NDArray[np.uint8]
@@ -48,7 +49,9 @@ def to_rgb(picture: Picture, look: Look | None = None) -> NDArray[np.uint8]:
     frame, look = to_frame(picture), look or Look()
     frame.colorspace = look.matrix
     width = max(1, round(frame.width * look.pixel_aspect))
-    return np.array(frame.reformat(width, format="rgb24").to_ndarray(), np.uint8)
+    graph = graph_of(source_of(frame), [("scale", f"{width}:{frame.height}"), ("format", "rgb24")])
+    graph.vpush(frame)
+    return np.array(graph.vpull().to_ndarray(), np.uint8)
 
 
 def tag(encoder: av.VideoCodecContext, look: Look) -> None:

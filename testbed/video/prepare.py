@@ -16,7 +16,7 @@ from testbed.errors import InputError
 from testbed.scenario.model import LiveWorkload, Scenario, Source, VideoWorkload
 from testbed.video import cache
 from testbed.video.clips import Clip, Look, Size, find_clip
-from testbed.video.findings import Findings
+from testbed.video.findings import ClipFindings
 
 if TYPE_CHECKING:
     from testbed.video.pictures import Pictures
@@ -43,13 +43,13 @@ class Footage:
     seconds: float
     """How much of it the run streams."""
 
-    def findings(self) -> Findings:
+    def findings(self) -> ClipFindings:
         """What the clip holds, from the cache or else from the clip."""
         name = f"{cache.key(self.key, self.seconds)}.findings"
         if stored := cache.read(name):
             record = json.loads(stored)
             record |= {k: tuple(v) for k, v in record.items() if isinstance(v, list)}
-            return Findings(**record | {"look": Look(**record["look"])})
+            return ClipFindings(**record | {"look": Look(**record["look"])})
         from testbed.video.survey import survey
 
         self._check_unchanged()

@@ -34,7 +34,7 @@ _SAMPLED = 12_000
 
 
 @dataclass(frozen=True)
-class Layout:
+class RawLayout:
     """Without `fps`, the clip has the workload's rate."""
 
     size: tuple[int, int]
@@ -50,7 +50,7 @@ class Layout:
         )
 
 
-def layout_of(path: Path, length: int, source: Source) -> tuple[Layout, list[str]]:
+def layout_of(path: Path, length: int, source: Source) -> tuple[RawLayout, list[str]]:
     """The layout of a file of `length` bytes, and what speaks against it."""
     name = path.name.lower()
     sizes, fps, pixel_format = _sizes_in(name), _rate_in(name), _format_in(name)
@@ -59,7 +59,7 @@ def layout_of(path: Path, length: int, source: Source) -> tuple[Layout, list[str
             f"the clip {path} is raw video, which does not record its size, and its name gives "
             f"{'several' if sizes else 'none'}. Add `size: WIDTHxHEIGHT` to the source."
         )
-    layout = Layout(
+    layout = RawLayout(
         source.size or sizes[0], source.pixel_format or pixel_format or "yuv420p", source.fps or fps
     )
     if layout.pixel_format not in PIXEL_FORMATS:
@@ -120,9 +120,9 @@ def _format_in(name: str) -> str | None:
     return f"gray{depth}" if grey else f"yuv{chroma[0] if chroma else 420}p{depth}"
 
 
-def _question_size(path: Path, length: int, stated: Layout, named: tuple[int, int]) -> str:
+def _question_size(path: Path, length: int, stated: RawLayout, named: tuple[int, int]) -> str:
     """The scenario may overrule the name only if the file itself bears it out."""
-    other = Layout(named, stated.pixel_format, None)
+    other = RawLayout(named, stated.pixel_format, None)
     sample = _sample(path, stated)
     rough = [_roughness(sample, _row_bytes(each)) for each in (stated, other)]
     if length % other.frame_bytes == 0 and not rough[0] < 0.9 * rough[1]:
@@ -134,7 +134,7 @@ def _question_size(path: Path, length: int, stated: Layout, named: tuple[int, in
     return f"is named for {_show(named)}, but is read as {_show(stated.size)}, as `size` says."
 
 
-def _doubts_of_content(path: Path, layout: Layout) -> list[str]:
+def _doubts_of_content(path: Path, layout: RawLayout) -> list[str]:
     """In a real picture, each byte is much like the one in the row above."""
     sample, row = _sample(path, layout), _row_bytes(layout)
     wide = PIXEL_FORMATS[layout.pixel_format][3] == 2
@@ -153,12 +153,12 @@ def _doubts_of_content(path: Path, layout: Layout) -> list[str]:
     return []
 
 
-def _row_bytes(layout: Layout) -> int:
+def _row_bytes(layout: RawLayout) -> int:
     packed = layout.pixel_format in ("uyvy422", "yuyv422")
     return layout.size[0] * (2 if packed else PIXEL_FORMATS[layout.pixel_format][3])
 
 
-def _sample(path: Path, layout: Layout) -> bytes:
+def _sample(path: Path, layout: RawLayout) -> bytes:
     """Luma from the middle of the first picture, clear of any black bar."""
     luma = _row_bytes(layout) * layout.size[1]
     count = min(luma, max(_SAMPLED, 4 * _row_bytes(layout)))

@@ -10,7 +10,7 @@ from av.format import Flags
 from testbed.video.clips import Clip
 from testbed.video.decoding import Reel, open_reel
 from testbed.video.filters import Conversion
-from testbed.video.findings import Findings
+from testbed.video.findings import ClipFindings
 from testbed.video.reading import begin
 from testbed.words import plural
 
@@ -20,7 +20,7 @@ _CODING_NOISE = 3
 """The levels by which a small copy of a still picture may change from frame to frame."""
 
 
-def survey(clip: Clip, fps: float, seconds: float) -> Findings:
+def survey(clip: Clip, fps: float, seconds: float) -> ClipFindings:
     """`seconds` of it are streamed, at `fps`."""
     with open_reel(clip, fps) as reel:
         conversion, frames = begin(clip, reel)
@@ -51,7 +51,7 @@ def survey(clip: Clip, fps: float, seconds: float) -> Findings:
                 f"is HDR, which PyAV {av.__version__} cannot tone-map, so it is scored on its HDR "
                 "levels, cut to 8 bits. Install PyAV 18."
             )
-        return Findings(
+        return ClipFindings(
             reel.stream.index,
             len(reel.container.streams.video),
             reel.stream.codec_context.codec.canonical_name,

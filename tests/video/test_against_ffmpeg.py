@@ -225,6 +225,15 @@ def test_colours_are_those_of_a_player(tmp_path, suffix, options):
     assert np.abs(shown.ravel().astype(int) - reference).mean() < 2
 
 
+@pytest.mark.parametrize("code", [0, 3, 9])
+def test_odd_colour_tags_do_not_stop_a_clip(tmp_path, code):
+    tags = f"transfer_characteristics={code}:colour_primaries={code}:matrix_coefficients=3"
+    plain, tagged = make(tmp_path / "a.264", count=2), tmp_path / "b.264"
+    ffmpeg("-i", plain, "-c", "copy", "-bsf:v", f"h264_metadata={tags}", tagged)
+    assert error(ours(tagged, size=(64, 48)), ours(plain, size=(64, 48))) == 0
+    assert findings(tagged).look.matrix == 2
+
+
 def test_the_shape_of_pixels_is_kept(tmp_path):
     found = findings(CLIPS / "anamorphic.mp4")
     assert found.size == (352, 288)

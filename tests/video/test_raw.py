@@ -12,7 +12,7 @@ from testbed.scenario.loading import parse
 from testbed.scenario.model import Source
 from testbed.scenario.saving import dump
 from testbed.video.clips import find_clip
-from testbed.video.raw import Layout
+from testbed.video.raw import RawLayout
 from tests.scenario.helpers import edited
 from tests.video.helpers import encode, frame_numbers, numbered_frames, probe
 from tests.video.test_against_ffmpeg import CLIPS
@@ -60,7 +60,7 @@ def scene(path, size, frames=4, dtype=np.uint8):
 def test_the_name_gives_the_layout(tmp_path, name, size, pixel_format, fps, frame_bytes):
     (tmp_path / name).write_bytes(bytes(frame_bytes))
     clip = clip_of(tmp_path / name)
-    assert (clip.raw, clip.doubts) == (Layout(size, pixel_format, fps), ())
+    assert (clip.raw, clip.doubts) == (RawLayout(size, pixel_format, fps), ())
     assert clip.raw.frame_bytes == frame_bytes
 
 
