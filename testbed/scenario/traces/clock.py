@@ -24,7 +24,7 @@ _ORDERS = ((0, 1, 2), (2, 1, 0), (2, 0, 1))
 """Where the year, the month and the day may stand."""
 
 
-class Moment(NamedTuple):
+class ClockTime(NamedTuple):
     """`day` has the date's three numbers as they were written, or none."""
 
     day: tuple[int, ...]
@@ -35,7 +35,7 @@ def looks_like_clock(text: str) -> bool:
     return bool(re.match(rf"{_DATE}|[0-9]+:[0-9]", text))
 
 
-def parse_moment(text: str) -> Moment:
+def parse_moment(text: str) -> ClockTime:
     match = _CLOCK.fullmatch(text)
     if not match or int(match[4]) > (12 if match[7] else 23):
         raise ValueError(
@@ -46,10 +46,10 @@ def parse_moment(text: str) -> Moment:
     seconds = 3600 * hour + 60 * int(match[5]) + float(match[6].replace(",", "."))
     if match[8]:
         seconds -= int(f"{match[8]}60") * (60 * int(match[9]) + int(match[10] or 0))
-    return Moment(tuple(map(int, match.group(1, 2, 3))) if match[1] else (), seconds)
+    return ClockTime(tuple(map(int, match.group(1, 2, 3))) if match[1] else (), seconds)
 
 
-def elapsed(moments: Sequence[Moment]) -> list[float]:
+def elapsed(moments: Sequence[ClockTime]) -> list[float]:
     """Seconds since the first. Of the ways to read the dates, the one with the least jumps wins."""
     if not any(moment.day for moment in moments):
         times = [0.0]

@@ -68,11 +68,19 @@ class Links:
     def change(self, change: LinkChange) -> None:
         pair = self.directions[change.link]
         was_down, down = self.meters[pair[0]].state == "down", change.state == "down"
+        channels = dict(zip(pair, (change.forward, change.reverse), strict=True))
+        if all(
+            _only_delay_differs(self.meters[each], change.state, channels[each]) for each in pair
+        ):
+            # No count depends on the delay, and a trace may change it every 10 ms.
+            for direction, channel in channels.items():
+                self._reshape(direction, change.state, channel)
+                self.meters[direction].channel = channel
+            return
         self.sample(pair)
         if down and not was_down:
             for direction in pair:
                 direction.sender.set_up(False)
-        channels = dict(zip(pair, (change.forward, change.reverse), strict=True))
         for direction, channel in channels.items():
             self._reshape(direction, change.state, channel)
         if was_down and not down:
@@ -189,6 +197,10 @@ def _wired_links(links: Sequence[Link], changes: Iterable[Change]) -> set[int]:
     states: list[tuple[int, Link | LinkChange]] = list(enumerate(links))
     states += [(change.link, change) for change in changes if isinstance(change, LinkChange)]
     return {i for i, state in states if needs_wire(state.forward) or needs_wire(state.reverse)}
+
+
+def _only_delay_differs(meter: ChannelMeter, state: LinkState, channel: Channel) -> bool:
+    return state == meter.state and replace(channel, delay=meter.channel.delay) == meter.channel
 
 
 def _in_effect(state: LinkState, channel: Channel) -> Channel:
