@@ -107,6 +107,8 @@ def test_the_errors_lead_to_the_line_to_write(name, line):
     ("table", "keys"),
     [
         ("100 / 200 / 300", "unit: kbps, step: 2 s"),
+        ("100 kbps / 0.2 Mbps / 300 kbps", "step: 2 s"),
+        ("0 s 100 kbps / 2 s 200 kbps / 4 s 300 kbps", ""),
         ("12500 / 25000 / 37500", "unit: bytes/s, step: 2 s"),
         ("0 25 / 2 50 / 4 75", "unit: kbytes"),
         ("0,100 / 2000,200 / 4000,300", "unit: kbps, time_unit: ms"),
@@ -200,6 +202,7 @@ def test_any_cut_keeps_the_mean_of_its_milliseconds(seed):
         ("trace", '{"intervals": / []}', "", "not a list of steps"),
         ("trace", '[{"duration_ms": 1, / ]', "", "trace:2: not valid JSON"),
         ("delay_trace", "14 / 15 / 16", "", "has no unit"),
+        ("delay_trace", "14,5 / 15,2", "unit: ms, step: 1 s", "commas may be decimal"),
         ("delay_trace", "14 / 150", "unit: s, step: 1 s", "the limit is 60 s"),
         ("delay_trace", "14 / -1", "unit: ms, step: 1 s", "is negative"),
         ("loss_trace", "time_s,loss / 0,0.5", "", "unit: fraction}"),

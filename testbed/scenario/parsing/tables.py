@@ -42,10 +42,10 @@ def split_heading(heading: str) -> tuple[str, str]:
     if match := re.fullmatch(r"(.*?)\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]", heading):
         return fold(match[1]), match[2]
     match = re.fullmatch(r"(.+?)(?:[ _]in)?[ _,/-]+([^ _,-]+)", heading)
-    return (fold(match[1]), match[2]) if match and _is_unit(match[2]) else (fold(heading), "")
+    return (fold(match[1]), match[2]) if match and is_unit(match[2]) else (fold(heading), "")
 
 
-def _is_unit(text: str) -> bool:
+def is_unit(text: str) -> bool:
     return is_rate_unit(text) or text.lower() in (*SECONDS, "%", "percent", "km", "db")
 
 
@@ -139,7 +139,7 @@ def _take_units(header: Row, row: Row) -> bool:
     """Moves a row of nothing but units into the header. Nodes called s and h are not units."""
     units = [cell.strip("()[]") for cell in row.cells]
     stated = [unit for unit in units if unit not in ("", "-")]
-    if len(units) > len(header.cells) or not all(map(_is_unit, stated)):
+    if len(units) > len(header.cells) or not all(map(is_unit, stated)):
         return False
     if stated == row.cells and all(len(unit) < 3 for unit in stated):
         return False

@@ -7,7 +7,7 @@ from testbed.errors import InputError
 from testbed.scenario.model import Quantity
 from testbed.scenario.parsing.document import fold
 from testbed.scenario.parsing.faults import closest, quote, some
-from testbed.scenario.parsing.tables import CsvTable, Row, pad, parse_table, split_heading
+from testbed.scenario.parsing.tables import CsvTable, Row, is_unit, pad, parse_table, split_heading
 from testbed.scenario.parsing.units import SECONDS
 from testbed.scenario.traces.clock import looks_like_clock
 from testbed.scenario.traces.recipe import Recipe
@@ -34,6 +34,8 @@ def text_table(text: str, origin: str, recipe: Recipe) -> CsvTable:
         return table
     first = next((i for i, row in enumerate(table.rows) if _has_numbers(row)), len(table.rows))
     titles, rows = table.rows[:first], table.rows[first:]
+    if table.separator == " ":
+        rows = list(map(_with_units_joined, rows))
     if titles and rows and len(titles[-1].cells) >= len(rows[0].cells):
         pad(rows, titles[-1])
         return replace(table, header=titles[-1], rows=rows)
@@ -49,6 +51,11 @@ def value_column(table: CsvTable, recipe: Recipe) -> int:
         return found
     if width == 1 or (width == 2 and not recipe.step and not headings):
         return width - 1
+    if not headings and width == 2 and table.separator == ",":
+        raise InputError(
+            f"{_top(table).place}: the commas may be decimal ones, or part two columns. "
+            f"Write points, or name a column, as in {recipe.line(column='2')}"
+        )
     likely = [each for each in headings if re.search(_HINTS[recipe.quantity], each.lower())]
     more = {"column": (likely or headings[1:] or ["2"])[0]}
     raise InputError(
@@ -98,6 +105,17 @@ def _is_header(cells: list[str], recipe: Recipe) -> bool:
 def _has_numbers(row: Row) -> bool:
     numeric = [bool(re.match(r"[-+.,]?[0-9]", cell)) or is_missing(cell) for cell in row.cells]
     return 2 * sum(numeric) >= len(numeric) and (numeric[0] or len(numeric) > 2)
+
+
+def _with_units_joined(row: Row) -> Row:
+    """In `5 s 200 kbps`, only one of the spaces parts two cells."""
+    cells: list[str] = []
+    for cell in row.cells:
+        if cells and cells[-1][-1].isdigit() and is_unit(cell):
+            cells[-1] += f" {cell}"
+        else:
+            cells.append(cell)
+    return Row(row.place, cells)
 
 
 def _is_a_vehicles_speed(table: CsvTable, column: int) -> bool:
