@@ -103,8 +103,9 @@ def _is_header(cells: list[str], recipe: Recipe) -> bool:
 
 
 def _has_numbers(row: Row) -> bool:
-    numeric = [bool(re.match(r"[-+.,]?[0-9]", cell)) or is_missing(cell) for cell in row.cells]
-    return 2 * sum(numeric) >= len(numeric) and (numeric[0] or len(numeric) > 2)
+    """A row with one bad cell must not pass for a header, or it would be lost without a word."""
+    filled = [cell for cell in row.cells if not is_missing(cell)]
+    return 2 * sum(bool(re.match(r"[-+.,]?\d", cell)) for cell in filled) >= len(filled)
 
 
 def _with_units_joined(row: Row) -> Row:

@@ -136,6 +136,7 @@ class RowReader:
     def _timed(self, values: list[float], amounts: bool) -> Trace:
         table, recipe = self._table, self._recipe
         if recipe.step:
+            self._warn_of_lost_lines()
             return lasting((recipe.step, value) for value in values)
         if (column := columns.time_column(table, recipe, self._column)) is None:
             durations = self._seconds(table.column("duration") or 0, steps=True)
@@ -215,6 +216,20 @@ class RowReader:
                 f"({len(differing):,} of {len(steps):,} times).",
             )
         return steps
+
+    def _warn_of_lost_lines(self) -> None:
+        """With a step, a line that is passed over moves all later values."""
+        table, recipe = self._table, self._recipe
+        header = table.header
+        if header and not recipe.column and table.column(*columns.NAMES[recipe.quantity]) is None:
+            message = f"{quote(header.cells[0])} is taken as a heading, and not as a step."
+            self._notes.warn(header.place, f"{message} If that is right, add column: 1.")
+        spacing = [later.place.line - row.place.line for row, later in pairwise(table.rows)]
+        if len(set(spacing)) > 1:
+            self._notes.warn(
+                table.rows[spacing.index(max(spacing)) + 1].place,
+                "the line before this has no value, and takes no step. Remove it, or write -.",
+            )
 
     def _warn_of_names(self, name: str) -> None:
         recipe, table = self._recipe, self._table
