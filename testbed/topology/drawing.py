@@ -72,10 +72,14 @@ def _figure(scenario: Scenario) -> Figure:
 def _draw_traces(figure: Figure, uses: list[TraceUse], end: float) -> None:
     """The plots stand to the right of the network. Saving widens the picture to hold them."""
     width, height = figure.get_size_inches()
+    if not uses:
+        return
+    # The legend may be wider than the network.
+    edge = figure.get_tightbbox().x1 + 0.9
     shown = uses[:_MOST_TRACES]
     down = max(_PLOTS_DOWN, math.ceil(len(shown) / 4))
     for number, use in enumerate(shown):
-        left = width + 0.9 + number // down * _PLOT_WIDTH
+        left = edge + number // down * _PLOT_WIDTH
         bottom = height + 0.6 - (number % down + 1) * _PLOT_HEIGHT
         box = (
             left / width,
@@ -86,7 +90,7 @@ def _draw_traces(figure: Figure, uses: list[TraceUse], end: float) -> None:
         _draw_trace(figure.add_axes(box), use, end)
     if len(uses) > len(shown):
         note = f"These are the first {len(shown)} of {len(uses)} traces."
-        figure.text((width + 0.9) / width, (height + 0.2) / height, note)
+        figure.text(edge / width, (height + 0.2) / height, note)
 
 
 def _draw_trace(axes: Axes, use: TraceUse, end: float) -> None:
@@ -156,6 +160,7 @@ def _draw_links(
         if len(scenario.links) <= _MOST_LINKS_LABELLED:
             frames = round(scenario.pps(rate), 6)
             label = f"{frames:g} pps" if frames.is_integer() else show_rate(rate)
+            label += " at first" if link.trace else ""
             x, y = (a + 0.36 * (b - a) for a, b in zip(start, end, strict=True))
             backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
             axes.text(x, y, label, ha="center", va="center", size=7, bbox=backing, zorder=5)
