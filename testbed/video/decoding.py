@@ -52,6 +52,7 @@ class Reel:
         self._clip, self.container = clip, container
         self.stream = stream = _video_stream(clip, container)
         self.mishaps = Mishaps()
+        self._last_repeat: int | None = None
         stated = clip.fps or (fps if clip.raw or clip.images else None)
         self.steady = bool(stated or not stream.time_base)
         """Whether the frames are spaced evenly, whatever their stamps say."""
@@ -90,15 +91,21 @@ class Reel:
             length = getattr(frame, "duration", 0) or 0
             length = length if length > 1 else period
             yield Timed(frame, start, length)
+        if self._last_repeat and origin is not None and self._last_repeat - origin > start:
+            yield Timed(frame, self._last_repeat - origin, period)
 
     def _decoded(self) -> Iterator[av.VideoFrame]:
         # Like a player, pass over damage: recordings often start or end on some.
         try:
             for packet in self.container.demux(self.stream):
-                yield from self._decode(packet)
+                # An empty packet repeats a picture, but a decoder would take it for the end.
+                if packet.size:
+                    yield from self._decode(packet)
+                elif packet.pts is not None:
+                    self._last_repeat = packet.pts
         except av.InvalidDataError:
             self.mishaps.damaged += 1
-            yield from self._decode(None)
+        yield from self._decode(None)
 
     def _decode(self, packet: "av.Packet[Any] | None") -> list[av.VideoFrame]:
         try:

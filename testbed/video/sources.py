@@ -39,7 +39,7 @@ def prepare_clips(scenario: Scenario, progress: Progress | None = None) -> dict[
 def clip_warnings(encodings: Mapping[str, Encoding]) -> list[str]:
     """What is allowed in the clips, but probably not meant."""
     return [
-        f"the clip {each.footage.clip.path.name} of {source} {text}"
+        f"The clip {each.footage.clip.path.name} of {source} {text}"
         for source, each in encodings.items()
         for text in (*each.footage.clip.doubts, *each.footage.findings().warnings)
     ]

@@ -39,7 +39,7 @@ def survey(clip: Clip, fps: float, seconds: float) -> ClipFindings:
         if loops and stated and end < min(_SHORT_SHARE * stated, stated - _SHORT_SECONDS):
             warnings.append(
                 f"says that it lasts {stated:.2f} s, but only {end:.2f} s can be decoded, and "
-                "that is looped. Copy it again."
+                "that is looped. The file may be cut short."
             )
         if not moves and seconds * fps > 1.5:
             warnings.append(

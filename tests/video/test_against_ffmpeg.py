@@ -152,6 +152,13 @@ def test_variable_rates_and_holds(tmp_path, suffix, options, timing):
     played_alike(path, 30)
 
 
+def test_empty_packets_hold_the_picture(tmp_path):
+    path = make(tmp_path / "a.ogv", "-c:v libtheora -vf fps=2,fps=25 -g 100")
+    shown = ours(path)
+    assert len(shown) == 60
+    assert numbers(shown) == numbers(theirs(path, shown, "fps=30"))[:60]
+
+
 def test_recordings_that_are_joined_play_on_at_the_first_size(tmp_path):
     first, second = make(tmp_path / "a.ts", H264), make(tmp_path / "b.ts", f"{H264} -s 256x192")
     (tmp_path / "c.ts").write_bytes(first.read_bytes() + second.read_bytes())

@@ -150,6 +150,6 @@ def test_check_says_what_it_found_and_what_it_streams(cli, tmp_path):
         "Clip of s1: cut-short.mp4, stream 0, h264 in yuv420p, 176x144 at 30 frames/s, 0.87 s. "
         "It is streamed as 88x72 at 30 frames/s, in a loop."
     ) in done.stdout
-    assert "warning: the clip cut-short.mp4 of s1 says that it lasts 5.00 s" in done.stderr
+    assert "warning: The clip cut-short.mp4 of s1 says that it lasts 5.00 s" in done.stderr
     facts = json.loads(cli("check", "x.yaml", "--json").stdout)
     assert (facts["clips"]["s1"]["streamed"]["size"], len(facts["warnings"])) == ([88, 72], 2)
