@@ -7,13 +7,16 @@ from node_agent.sender import Sender
 
 
 class StreamSender(Sender):
-    _forwarder: StreamForwarder
+    @property
+    def _stream(self) -> StreamForwarder:
+        assert isinstance(self._forwarder, StreamForwarder)
+        return self._forwarder
 
     def _first_slot(self) -> float:
         return 0.0
 
     def _make(self, now: float) -> Made | None:
-        if (frame := self._forwarder.next_frame(self._port, now)) is None:
+        if (frame := self._stream.next_frame(self._port, now)) is None:
             return None
         return Made(frame.last, frame.sessions, frame.packet, frame.covers, STREAM)
 
@@ -22,5 +25,5 @@ class StreamSender(Sender):
         is too slow for its datagrams, or has been faster before.
         """
         block = 2 * self._prober.length
-        waiting = block * self._forwarder.is_overloaded(self._port, now)
+        waiting = block * self._stream.is_overloaded(self._port, now)
         return self._prober.fits(made.generation, False, waiting, block, now)
