@@ -118,10 +118,10 @@ def test_every_viewer_is_reached_and_every_edge_is_kept(imported, seed):
     ("name", "text", "choices", "words"),
     [
         ("x.graphml", "<graphml>\n<graph></graphml>", {}, "x.graphml:2: not valid XML"),
-        ("x.graphml", "<html/>", {}, "not valid GraphML"),
+        ("x.graphml", "<graphml/>", {}, "not valid GraphML"),
         ("x.gml", "graph [\nnode [ id ? ]\n]", {}, "x.gml:2: not valid GML"),
         ("x.json", '{\n"nodes": [,', {}, "x.json:2: not valid JSON"),
-        ("x.json", "[1]", {}, "not a node-link graph"),
+        ("x.json", '{"nodes": [1]}', {}, "not a node-link graph"),
         ("x.json", '{"nodes": [1], "links": [{"source": 1, "target": 2}]}', {}, "ends at '2'"),
         ("x.csv", "from,to,rate\na,b,1 Mbps\nb,c,5\n", {}, "some have none"),
         ("x.csv", "from,to,delay\na,b,5\n", {}, "x.csv:2: '5' has no unit"),

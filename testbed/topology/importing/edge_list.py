@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 from typing import Any
 
 from testbed.errors import InputError
@@ -18,6 +19,7 @@ from testbed.topology.importing.topology import (
     Site,
     Span,
     Topology,
+    UnknownFormat,
 )
 
 _END_NAMES = (
@@ -33,7 +35,8 @@ _END_NAMES = (
     ("node_1", "node_2"),
     ("node_a", "node_b"),
 )
-_HEADER_CURE = "Start the file with a header like: from,to,rate (Mbps)"
+_HEADER = "from,to,rate (Mbps)"
+_HEADER_CURE = f"If it is an edge list, start it with a header like: {_HEADER}"
 
 
 def read_speed(text: str, unit: str = "", mark: str | None = None) -> tuple[float, bool]:
@@ -53,7 +56,10 @@ def _is_header(cells: list[str]) -> bool:
 
 
 def read_edge_list(text: Text, origin: str) -> Topology:
-    table = parse_table(text.content, origin, _is_header)
+    """Raises UnknownFormat for a file that is no edge list at all."""
+    if _is_prose(text.content):
+        raise UnknownFormat(f"It is text, but no table of links. {_HEADER_CURE}")
+    table = _table(text.content, origin)
     notes = []
     if table.header:
         pairs = ((table.column(a), table.column(b)) for a, b in _END_NAMES)
@@ -70,6 +76,8 @@ def read_edge_list(text: Text, origin: str) -> Topology:
         ends, rate, delay, loss = (0, 1), 2, None, None
         _check_bare_rows(table)
         notes.append("There is no header: each row was read as two ends and, if given, a speed.")
+        if _counts(table.rows) == (len(_ends(table.rows[1:])), len(table.rows) - 1):
+            notes.append("The first row was read as a link. If it counts the others, remove it.")
     faults = Faults()
     spans = []
     for row in table.rows:
@@ -103,11 +111,75 @@ def _look_alikes(names: Iterable[str]) -> list[str]:
     return [f"Check these names, which were taken for different nodes: {some(alike)}."]
 
 
+def _is_prose(text: str) -> bool:
+    """Whether all that would pass for a header are sentences with `from` and `to` in them."""
+    prose = False
+    lines = [line.replace('"', "") for line in text[:10_000].split("\n") if line.strip()][:60]
+    for index, line in enumerate(lines):
+        if (table := parse_table(line, "", _is_header)).header:
+            names = [split_heading(cell)[0] for cell in table.header.cells]
+            if table.separator != " " or any(pair in _END_NAMES for pair in pairwise(names)):
+                return False
+            below = [each.split() for each in lines[index + 1 : index + 20]]
+            if "{" not in line and 2 * sum(len(each) == len(names) for each in below) > len(below):
+                return False
+            prose = True
+    return prose
+
+
+def _table(text: str, origin: str) -> CsvTable:
+    try:
+        return parse_table(text, origin, _is_header)
+    except InputError:
+        # An open quote is a fault of CSV only in a file that otherwise is an edge list.
+        unquoted = parse_table(
+            text[:10_000].rpartition("\n")[0].replace('"', ""), origin, _is_header
+        )
+        if not unquoted.header:
+            _check_bare_rows(unquoted)
+        raise
+
+
 def _check_bare_rows(table: CsvTable) -> None:
-    for row in table.rows:
-        speedless = len(row.cells) == 3 and not re.match(r"[0-9.]", row.cells[2])
-        if len(row.cells) not in (2, 3) or speedless:
-            raise InputError(f"{row.place}: this row is not two ends and a speed. {_HEADER_CURE}")
+    """Many kinds of file have two or three words a line, and must not pass for an edge list."""
+    rows = table.rows
+    odd = [row for row in rows if not _is_link(row.cells)]
+    if 2 * len(odd) > len(rows) or (odd and odd[0] is rows[0]):
+        raise UnknownFormat(f"Line {odd[0].place.line} is not two ends and a speed. {_HEADER_CURE}")
+    if odd:
+        raise InputError(
+            f"{odd[0].place}: this row is not two ends and a speed. Mend it, or start the file "
+            f"with a header like: {_HEADER}"
+        )
+    counts = _counts(rows)
+    if counts and min(counts) > 1 and sum(counts) == len(rows) - 1 and len(rows[1].cells) == 3:
+        raise UnknownFormat(f"Its first row counts nodes and links, as Inet's does. {_HEADER_CURE}")
+    if _is_series(rows):
+        raise UnknownFormat(f"It looks like measurements over time. {_HEADER_CURE}")
+
+
+def _is_link(cells: list[str]) -> bool:
+    return len(cells) == 2 or (len(cells) == 3 and re.match(r"[0-9.]", cells[2]) is not None)
+
+
+def _ends(rows: list[Row]) -> set[str]:
+    return {end for row in rows for end in row.cells[:2]}
+
+
+def _counts(rows: list[Row]) -> tuple[int, ...]:
+    """The first row's numbers, if it may hold the numbers of nodes and of links."""
+    if rows and re.fullmatch(r"[0-9]{1,9} [0-9]{1,9}", " ".join(rows[0].cells)):
+        return tuple(map(int, " ".join(rows[0].cells).split()))
+    return ()
+
+
+def _is_series(rows: list[Row]) -> bool:
+    """Whether the ends are fractions that rise with each row, and do not join up as nodes do."""
+    ends = _ends(rows)
+    if not all(re.fullmatch(r"[0-9]+(?:\.[0-9]+)?", end) for end in ends):
+        return False
+    rising = all(a < b for a, b in pairwise(float(row.cells[0]) for row in rows))
+    return rising and any("." in end for end in ends) and len(ends) > len(rows) + 1
 
 
 def _cell(

@@ -64,16 +64,20 @@ def link_delays(
         elif from_distance and (length := _length(bundle[0], sites)) is not None:
             delays[edge] = round(length / _FIBRE_KM_PER_SECOND, 5)
     missing = len(bundles) - len(delays)
+    unstated = [each[0] for each in bundles.values() if all(span.delay is None for span in each)]
+    measurable = any(_length(span, sites) is not None for span in unstated)
     if not from_distance:
         if missing:
-            notes.append(
-                f"{missing} of the links have no delay; --geo-delay takes it from the map."
-            )
+            cure = "; --geo-delay takes it from the map" if measurable else ""
+            notes.append(f"{missing} of the links have no delay{cure}.")
         return delays
     if not delays:
         notes.append("No link has a length or coordinates at both ends, so there are no delays.")
         return delays
-    notes.append("Delays that the file does not state are the distance at 200 km a millisecond.")
+    if measurable:
+        notes.append(
+            "Delays that the file does not state are the distance at 200 km a millisecond."
+        )
     usual = round(median(delays.values()), 5)
     if missing:
         notes.append(

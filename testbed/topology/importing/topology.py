@@ -6,6 +6,15 @@ RATE_NAMES = ("linkspeedraw", "rate", "capacity", "bandwidth", "speed", "bw", "b
 DELAY_NAMES = ("delay", "latency")
 LOSS_NAMES = ("loss", "loss_rate", "packet_loss")
 DISTANCE_NAMES = ("dist", "distance")
+NOT_DEGREES = "The coordinates are places in a picture and not degrees, so they were left out."
+
+
+class UnknownFormat(Exception):
+    """No reader takes the file. The message is a sentence on what was seen in it."""
+
+
+def on_the_globe(latitude: float, longitude: float) -> bool:
+    return abs(latitude) <= 90 and abs(longitude) <= 360
 
 
 @dataclass(frozen=True)
