@@ -14,16 +14,6 @@ EDGE_LIST = "Backbone\nSource;Target;Capacity (Gbps)\n"
 EDGE_LIST += "Paris;London;10\n\nParis;Zürich;5,0\nLondon;Zürich;20\n"
 
 
-@pytest.fixture
-def imported(tmp_path):
-    def run(name, text, encoding="utf-8", **choices):
-        (tmp_path / name).write_bytes(text.encode(encoding))
-        scenario, notes = import_topology(tmp_path / name, Choices(**choices))
-        return parse(scenario), "\n".join(notes)
-
-    return run
-
-
 def cities(kind):
     graph = nx.Graph()
     for name, (latitude, longitude) in CITIES.items():

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 from testbed.errors import InputError
@@ -11,6 +12,7 @@ from testbed.scenario.parsing.faults import quote
 from testbed.scenario.parsing.tables import split_heading
 from testbed.scenario.parsing.units import parse_loss, parse_time
 from testbed.topology.importing.edge_list import read_speed
+from testbed.topology.importing.speeds import great_circle
 from testbed.topology.importing.topology import (
     DELAY_NAMES,
     DISTANCE_NAMES,
@@ -55,8 +57,9 @@ def from_attributes(
     ]
     if drawn:
         notes.append(NOT_DEGREES)
-        if any(span.kilometres for span in spans):
-            notes.append("The file's distances may come from those coordinates. Check them.")
+        if all(_is_measured_on_pos(span, described) for span in spans):
+            spans = [replace(span, kilometres=None) for span in spans]
+            notes.append("The distances take those coordinates for degrees, and were left out too.")
     return Topology(sites, spans, directed, notes)
 
 
@@ -66,6 +69,14 @@ def _pos(values: Attributes) -> tuple[float | None, float | None]:
     if isinstance(pos, list) and len(pos) == 2:
         return _number(pos[1]), _number(pos[0])
     return None, None
+
+
+def _is_measured_on_pos(span: Span, nodes: dict[str, Attributes]) -> bool:
+    (lat1, lon1), (lat2, lon2) = (_pos(nodes[end]) for end in span.ends)
+    length = great_circle((lat1 or 0, lon1 or 0), (lat2 or 0, lon2 or 0))
+    return span.kilometres is not None and math.isclose(
+        span.kilometres, length, rel_tol=0.01, abs_tol=1
+    )
 
 
 def _may_be_degrees(latitude: float | None, longitude: float | None) -> bool:

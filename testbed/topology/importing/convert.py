@@ -37,6 +37,7 @@ class Choices:
     geo_delay: bool = False
     directed: bool = False
     video: bool = False
+    undirected: bool = False
 
     @property
     def source_count(self) -> int:
@@ -71,6 +72,8 @@ def _check(choices: Choices) -> float | None:
             f"{len(choices.sites)} --source options and {choices.source_count} sources in all do "
             f"not fit. Ask for at most {MAX_MIXED_SESSIONS}, and name no more than that."
         )
+    if choices.directed and choices.undirected:
+        raise InputError("--directed and --undirected contradict each other. Give one.")
     if choices.rate is None:
         return None
     try:
@@ -206,12 +209,12 @@ class _Conversion:
             self._notes.append(f"Edges from a node to itself were dropped: {loops} of them.")
 
     def _keeps_directions(self) -> bool:
-        if not (self._choices.directed or self._topology.directed):
+        if self._choices.undirected or not (self._choices.directed or self._topology.directed):
             return False
         if self._topology.directed is False:
             raise InputError("says that it is undirected. Leave out --directed.")
         if not (cycle := " → ".join(self._names[node] for node in find_cycle(self._spans))):
-            self._notes.append("The file's directions were kept.")
+            self._notes.append("The file's directions were kept; --undirected sets them aside.")
             return True
         if self._choices.directed:
             raise InputError(f"has the cycle {cycle}. Break it, or leave out --directed.")

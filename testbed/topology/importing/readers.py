@@ -95,7 +95,9 @@ def _decode(data: bytes, origin: str) -> Text:
     try:
         text = decode(data, origin)
     except InputError:
-        raise UnknownFormat("It is not text. If it is an archive, unpack it.") from None
+        raise UnknownFormat(
+            "It is not text, or is damaged. If it is an archive, unpack it."
+        ) from None
     declared = re.match(r"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", text.content)
     if declared and text.guessed_lines:
         try:

@@ -32,9 +32,9 @@ def _first_lines(text: str) -> list[str]:
 def is_rocketfuel_links(text: str, path: Path) -> bool:
     """Without a town like `Jose,+CA`, only the suffix sets the file apart from an edge list."""
     lines = _first_lines(text)
-    if path.suffix.lower() == ".intra":
-        return any(_LINK.fullmatch(line) for line in lines)
-    return any(",+" in line and _LINK.fullmatch(line) for line in lines)
+    if not lines or not _LINK.fullmatch(lines[0]):
+        return False
+    return path.suffix.lower() == ".intra" or any(",+" in line for line in lines)
 
 
 def is_rocketfuel_map(text: str) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from statistics import median
 
 from testbed.errors import InputError
+from testbed.scenario import limits
 from testbed.scenario.graph import Edge
 from testbed.scenario.parsing.units import show_rate, show_time
 from testbed.topology.importing.topology import Site, Span
@@ -37,7 +38,8 @@ def link_rates(
         notes.append(
             f"Edges with no speed got the median speed: {len(spans) - len(known)} of them."
         )
-    if has_unit == {True} and wanted_median is None and max(speeds.values()) <= KEPT_UP_TO:
+    usable = all(limits.MIN_RATE <= speed <= KEPT_UP_TO for speed in speeds.values())
+    if has_unit == {True} and wanted_median is None and usable:
         notes.append("Speeds were kept as they are.")
         return speeds
     target = wanted_median or USUAL_RATE
@@ -90,7 +92,12 @@ def _length(span: Span, sites: Mapping[str, Site]) -> float | None:
     start, end = (sites[each].position for each in span.ends)
     if span.kilometres is not None or start is None or end is None:
         return span.kilometres
+    return great_circle(start, end)
+
+
+def great_circle(start: tuple[float, float], end: tuple[float, float]) -> float:
+    """The kilometres between two places, each a latitude and a longitude."""
     (lat1, lon1), (lat2, lon2) = map(math.radians, start), map(math.radians, end)
     haversine = math.sin((lat2 - lat1) / 2) ** 2
     haversine += math.cos(lat1) * math.cos(lat2) * math.sin((lon2 - lon1) / 2) ** 2
-    return 2 * _EARTH_RADIUS_KM * math.asin(min(1.0, math.sqrt(haversine)))
+    return 2 * _EARTH_RADIUS_KM * math.asin(min(1.0, math.sqrt(max(0.0, haversine))))
