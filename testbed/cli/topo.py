@@ -2,13 +2,17 @@
 
 import re
 import sys
+from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from testbed.cli.common import SeedOption
 from testbed.errors import InputError
+
+if TYPE_CHECKING:
+    from testbed.topology.shapes import Shape
 
 topo = typer.Typer(
     rich_markup_mode=None, no_args_is_help=True, help="Generate or import a scenario."
@@ -21,6 +25,24 @@ FileOption = Annotated[
 ReplaceOption = Annotated[bool, typer.Option("--overwrite", help="Replace an existing --out.")]
 VideoOption = Annotated[
     bool, typer.Option("--video", help="Stream video. Default: time single blocks.")
+]
+
+
+class Viewers(StrEnum):
+    ENDS = "ends"
+    ALL = "all"
+
+
+USUAL_RATE = "1214kbps"
+ViewersOption = Annotated[
+    Viewers, typer.Option(metavar="ends|all", help="Who watches: nodes with no child, or all.")
+]
+RateOption = Annotated[str, typer.Option("--rate", metavar="RATE", help="Each link's capacity.")]
+LossOption = Annotated[
+    str, typer.Option("--loss", metavar="SHARE", help="Each link's loss, both ways.")
+]
+DelayOption = Annotated[
+    str, typer.Option("--delay", metavar="TIME", help="Each link's one-way delay.")
 ]
 
 
@@ -50,10 +72,132 @@ def cluster(
     _write(text, out, overwrite)
 
 
+@topo.command()
+def chain(
+    hops: Annotated[int, typer.Option(min=1, help="Links from the source to the end.")] = 3,
+    viewers: ViewersOption = Viewers.ENDS,
+    rate: RateOption = USUAL_RATE,
+    loss: LossOption = "0%",
+    delay: DelayOption = "0ms",
+    video: VideoOption = False,
+    out: FileOption = None,
+    overwrite: ReplaceOption = False,
+) -> None:
+    """Generate a line of relays from a source to a viewer.
+
+    \b
+    Example:
+      nc-testbed topo chain --hops 4 --loss 10% --out chain.yaml
+      nc-testbed simulate chain.yaml --set loss=20%
+    """
+    from testbed.topology import shapes
+
+    _write_shape(shapes.chain(hops), viewers, rate, loss, delay, video, out, overwrite)
+
+
+@topo.command()
+def parallel(
+    paths: Annotated[int, typer.Option(min=1, help="Number of paths.")] = 3,
+    hops: Annotated[int, typer.Option(min=2, help="Links on each path.")] = 2,
+    viewers: ViewersOption = Viewers.ENDS,
+    rate: RateOption = USUAL_RATE,
+    loss: LossOption = "0%",
+    delay: DelayOption = "0ms",
+    video: VideoOption = False,
+    out: FileOption = None,
+    overwrite: ReplaceOption = False,
+) -> None:
+    """Generate separate paths from a source to one viewer.
+
+    \b
+    Example:
+      nc-testbed topo parallel --paths 4 --hops 3 --out paths.yaml
+    """
+    from testbed.topology import shapes
+
+    _write_shape(shapes.parallel(paths, hops), viewers, rate, loss, delay, video, out, overwrite)
+
+
+@topo.command()
+def tree(
+    depth: Annotated[int, typer.Option(min=1, help="Links from the source to a leaf.")] = 3,
+    fanout: Annotated[int, typer.Option(min=1, help="Children of each host but a leaf.")] = 2,
+    viewers: ViewersOption = Viewers.ENDS,
+    rate: RateOption = USUAL_RATE,
+    loss: LossOption = "0%",
+    delay: DelayOption = "0ms",
+    video: VideoOption = False,
+    out: FileOption = None,
+    overwrite: ReplaceOption = False,
+) -> None:
+    """Generate a tree with a source at its root and viewers at its leaves.
+
+    \b
+    Example:
+      nc-testbed topo tree --depth 2 --fanout 4 --out tree.yaml
+    """
+    from testbed.topology import shapes
+
+    _write_shape(shapes.tree(depth, fanout), viewers, rate, loss, delay, video, out, overwrite)
+
+
+@topo.command()
+def grid(
+    rows: Annotated[int, typer.Option(min=1, help="Number of rows.")] = 3,
+    columns: Annotated[int, typer.Option(min=1, help="Number of columns.")] = 3,
+    viewers: ViewersOption = Viewers.ENDS,
+    rate: RateOption = USUAL_RATE,
+    loss: LossOption = "0%",
+    delay: DelayOption = "0ms",
+    video: VideoOption = False,
+    out: FileOption = None,
+    overwrite: ReplaceOption = False,
+) -> None:
+    """Generate a grid with a source in one corner and a viewer in the opposite one.
+
+    \b
+    Example:
+      nc-testbed topo grid --rows 4 --columns 5 --viewers all --out grid.yaml
+    """
+    from testbed.topology import shapes
+
+    _write_shape(shapes.grid(rows, columns), viewers, rate, loss, delay, video, out, overwrite)
+
+
+@topo.command()
+def dag(
+    nodes: Annotated[int, typer.Option(min=1, help="Nodes, besides the sources.")] = 12,
+    parents: Annotated[int, typer.Option(min=1, help="Links into each node.")] = 2,
+    sources: Annotated[int, typer.Option(min=1, help="Number of sources.")] = 1,
+    seed: SeedOption = 0,
+    viewers: ViewersOption = Viewers.ALL,
+    rate: RateOption = USUAL_RATE,
+    loss: LossOption = "0%",
+    delay: DelayOption = "0ms",
+    video: VideoOption = False,
+    out: FileOption = None,
+    overwrite: ReplaceOption = False,
+) -> None:
+    """Generate a random network with no cycle.
+
+    \b
+    Example:
+      nc-testbed topo dag --nodes 20 --sources 2 --seed 7 --out dag.yaml
+    """
+    from testbed.topology import shapes
+
+    shape = shapes.dag(nodes, parents, sources, seed)
+    _write_shape(shape, viewers, rate, loss, delay, video, out, overwrite)
+
+
 @topo.command("import")
 def import_(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="GraphML, GML, node-link JSON or edge-list CSV.")
+        Path,
+        typer.Argument(
+            metavar="FILE",
+            help="GraphML, GML, node-link JSON, DOT, SNDlib, Rocketfuel, BRITE or edge-list CSV.",
+        ),
     ],
     source: Annotated[
         list[str] | None,
@@ -79,6 +223,9 @@ def import_(
     video: VideoOption = False,
     out: FileOption = None,
     overwrite: ReplaceOption = False,
+    undirected: Annotated[
+        bool, typer.Option("--undirected", help="Set aside the directions that the file gives.")
+    ] = False,
 ) -> None:
     """Turn a real topology into a scenario that runs, and say what was assumed.
 
@@ -88,12 +235,30 @@ def import_(
     """
     from testbed.topology.importing.convert import Choices, import_topology
 
-    choices = Choices(tuple(source or ()), sources, seed, rate, geo_delay, directed, video)
+    choices = Choices(
+        tuple(source or ()), sources, seed, rate, geo_delay, directed, video, undirected
+    )
     text, notes = import_topology(file, choices)
     _write(text, out, overwrite)
     # On a terminal, the notes are already to be seen at the top of the scenario.
     if out or not sys.stdout.isatty():
         print("\n".join(notes), file=sys.stderr)
+
+
+def _write_shape(
+    shape: "Shape",
+    viewers: Viewers,
+    rate: str,
+    loss: str,
+    delay: str,
+    video: bool,
+    out: Path | None,
+    overwrite: bool,
+) -> None:
+    from testbed.topology.textbook import TextbookChoices, textbook_yaml
+
+    settings = TextbookChoices(rate, loss, delay, viewers is Viewers.ALL, video)
+    _write(textbook_yaml(shape, settings), out, overwrite)
 
 
 def _write(text: str, out: Path | None, overwrite: bool) -> None:
