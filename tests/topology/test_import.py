@@ -14,16 +14,6 @@ EDGE_LIST = "Backbone\nSource;Target;Capacity (Gbps)\n"
 EDGE_LIST += "Paris;London;10\n\nParis;Zürich;5,0\nLondon;Zürich;20\n"
 
 
-@pytest.fixture
-def imported(tmp_path):
-    def run(name, text, encoding="utf-8", **choices):
-        (tmp_path / name).write_bytes(text.encode(encoding))
-        scenario, notes = import_topology(tmp_path / name, Choices(**choices))
-        return parse(scenario), "\n".join(notes)
-
-    return run
-
-
 def cities(kind):
     graph = nx.Graph()
     for name, (latitude, longitude) in CITIES.items():
@@ -118,10 +108,10 @@ def test_every_viewer_is_reached_and_every_edge_is_kept(imported, seed):
     ("name", "text", "choices", "words"),
     [
         ("x.graphml", "<graphml>\n<graph></graphml>", {}, "x.graphml:2: not valid XML"),
-        ("x.graphml", "<html/>", {}, "not valid GraphML"),
+        ("x.graphml", "<graphml/>", {}, "not valid GraphML"),
         ("x.gml", "graph [\nnode [ id ? ]\n]", {}, "x.gml:2: not valid GML"),
         ("x.json", '{\n"nodes": [,', {}, "x.json:2: not valid JSON"),
-        ("x.json", "[1]", {}, "not a node-link graph"),
+        ("x.json", '{"nodes": [1]}', {}, "not a node-link graph"),
         ("x.json", '{"nodes": [1], "links": [{"source": 1, "target": 2}]}', {}, "ends at '2'"),
         ("x.csv", "from,to,rate\na,b,1 Mbps\nb,c,5\n", {}, "some have none"),
         ("x.csv", "from,to,delay\na,b,5\n", {}, "x.csv:2: '5' has no unit"),

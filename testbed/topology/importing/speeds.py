@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from statistics import median
 
 from testbed.errors import InputError
+from testbed.scenario import limits
 from testbed.scenario.graph import Edge
 from testbed.scenario.parsing.units import show_rate, show_time
 from testbed.topology.importing.topology import Site, Span
@@ -37,7 +38,8 @@ def link_rates(
         notes.append(
             f"Edges with no speed got the median speed: {len(spans) - len(known)} of them."
         )
-    if has_unit == {True} and wanted_median is None and max(speeds.values()) <= KEPT_UP_TO:
+    usable = all(limits.MIN_RATE <= speed <= KEPT_UP_TO for speed in speeds.values())
+    if has_unit == {True} and wanted_median is None and usable:
         notes.append("Speeds were kept as they are.")
         return speeds
     target = wanted_median or USUAL_RATE
@@ -64,16 +66,20 @@ def link_delays(
         elif from_distance and (length := _length(bundle[0], sites)) is not None:
             delays[edge] = round(length / _FIBRE_KM_PER_SECOND, 5)
     missing = len(bundles) - len(delays)
+    unstated = [each[0] for each in bundles.values() if all(span.delay is None for span in each)]
+    measurable = any(_length(span, sites) is not None for span in unstated)
     if not from_distance:
         if missing:
-            notes.append(
-                f"{missing} of the links have no delay; --geo-delay takes it from the map."
-            )
+            cure = "; --geo-delay takes it from the map" if measurable else ""
+            notes.append(f"{missing} of the links have no delay{cure}.")
         return delays
     if not delays:
         notes.append("No link has a length or coordinates at both ends, so there are no delays.")
         return delays
-    notes.append("Delays that the file does not state are the distance at 200 km a millisecond.")
+    if measurable:
+        notes.append(
+            "Delays that the file does not state are the distance at 200 km a millisecond."
+        )
     usual = round(median(delays.values()), 5)
     if missing:
         notes.append(
@@ -86,7 +92,12 @@ def _length(span: Span, sites: Mapping[str, Site]) -> float | None:
     start, end = (sites[each].position for each in span.ends)
     if span.kilometres is not None or start is None or end is None:
         return span.kilometres
+    return great_circle(start, end)
+
+
+def great_circle(start: tuple[float, float], end: tuple[float, float]) -> float:
+    """The kilometres between two places, each a latitude and a longitude."""
     (lat1, lon1), (lat2, lon2) = map(math.radians, start), map(math.radians, end)
     haversine = math.sin((lat2 - lat1) / 2) ** 2
     haversine += math.cos(lat1) * math.cos(lat2) * math.sin((lon2 - lon1) / 2) ** 2
-    return 2 * _EARTH_RADIUS_KM * math.asin(min(1.0, math.sqrt(haversine)))
+    return 2 * _EARTH_RADIUS_KM * math.asin(min(1.0, math.sqrt(max(0.0, haversine))))
