@@ -39,6 +39,10 @@ MANUAL = {
     "check": "[Scenario files](scenarios.md#checking-a-file)",
     "doctor": "[Emulation](emulation.md#doctor)",
     "topo cluster": "[Topologies](topologies.md#generating-clusters)",
+    **{
+        f"topo {kind}": "[Topologies](topologies.md#generating-textbook-networks)"
+        for kind in ("chain", "parallel", "tree", "grid", "dag")
+    },
     "topo import": "[Topologies](topologies.md#importing-a-real-topology)",
 }
 """Where the manual says more about a command."""
