@@ -38,7 +38,10 @@ def serve(controller: Messenger[ToAgent, FromAgent]) -> None:
     gc.freeze()
     sys.setswitchinterval(0.0002)
     controller.send({"kind": "ready"})
-    agent.run(expected(controller.receive(), Begin)["origin"])
+    begin = expected(controller.receive(), Begin)
+    if isinstance(agent, Agent):
+        agent.slowdown = begin.get("slowdown", 1.0)
+    agent.run(begin["origin"])
 
 
 def main() -> int:

@@ -123,7 +123,7 @@ class DatagramsCame(Event):
     """What a viewer `got` on time in up to a second from `time`, as first numbers with counts.
 
     `size` is their bytes, and `total` and `worst` are of their latencies. `latencies` is a
-    histogram of all since the last entry that had one.
+    histogram of all since the last entry that had one. `late` counts those that came too late.
     """
 
     name = "came"
@@ -134,6 +134,7 @@ class DatagramsCame(Event):
     total: float
     worst: float
     latencies: dict[str, int]
+    late: int = 0
 
 
 @dataclass

@@ -70,6 +70,7 @@ class Node:
                 self._outputs[index] = ParentEnd(*end)
         ends: dict[int, LinkEnd] = {**self._inputs, **self._outputs}
         self._ends = [ends[index] for index in sorted(ends)]
+        self._pacers = [end.pacer for end in self._outputs.values()]
         self._journals = {
             index: Journal(plan.ports[index].neighbour, end.link, self._events)
             for index, end in self._inputs.items()
@@ -125,16 +126,20 @@ class Node:
                 break
         for port, sender in self._senders.items():
             if sender.due <= now:
-                outgoing += [(port, frame, False) for frame in sender.frames(now)]
+                for frame in sender.frames(now):
+                    outgoing.append((port, frame, False))
         return outgoing
 
     def next_timer(self) -> float:
         if self._stopped:
             return math.inf
-        timer = min(self._playback.next_timer, self._forwarder.next_update, *self._control_timers)
-        for end in self._outputs.values():
-            if end.pacer.due < timer:
-                timer = end.pacer.due
+        timer = min(self._playback.next_timer, self._forwarder.next_update)
+        for control_timer in self._control_timers:
+            if control_timer < timer:
+                timer = control_timer
+        for pacer in self._pacers:
+            if pacer.due < timer:
+                timer = pacer.due
         return min(timer, self._live.next_timer) if self._live else timer
 
     def take_events(self) -> list[Event]:

@@ -43,7 +43,8 @@ class PacketMaker:
             raise ValueError(f"{self._scheme} asks for a coded packet, but coding.field is none")
         packet = self._plain(generation, packet_type, buffer, port) if self._plain_first else None
         packet = packet or buffer.recode(packet_type, self._random)
-        return Made(generation, packet_type, packet, *self._form) if packet else None
+        count, field = self._form
+        return Made(generation, packet_type, packet, count, field) if packet else None
 
     def _plain(
         self, generation: int, packet_type: PacketType, buffer: GenerationBuffer, port: int

@@ -103,5 +103,7 @@ class Sender:
         generation, packet_type, packet, count, field = self._last = made
         self._pacer.take_slot(now)
         self._prober.note_frame(generation, now)
-        header = (packet_type, probing, self._link.sequence % SEQUENCES, generation, stamp_of(now))
-        return pack_data(Data(*header, count, packet, field))
+        sequence, stamp = self._link.sequence % SEQUENCES, stamp_of(now)
+        return pack_data(
+            Data(packet_type, probing, sequence, generation, stamp, count, packet, field)
+        )

@@ -97,15 +97,16 @@ def run(
     report: bool = True,
     centralized: bool = False,
     time_limit: float = 30.0,
+    slowdown: float | str = 1.0,
 ) -> Result:
     """Emulate on Mininet, into `out` or a new folder under ./results.
 
-    Check `summary["fidelity"]["ok"]` before using the numbers.
+    Check `summary["fidelity"]["ok"]` before using the numbers. `slowdown` is a number, or "auto".
     """
     loaded = _loaded(scenario)
     options = Options(seed, centralized, time_limit, report=report)
     claim = functools.partial(fresh_folder, loaded.name) if out is None else _claim(out, overwrite)
-    return perform(loaded, emulation(loaded), options, claim)
+    return perform(loaded, emulation(loaded, slowdown=slowdown), options, claim)
 
 
 def compare(

@@ -36,6 +36,7 @@ LAYERS = [
     "testbed.scenario",
     "testbed.topology",
     "testbed.video",
+    "testbed.compiling",
     "testbed.planning",
     "testbed.results",
     "testbed.backends",

@@ -35,6 +35,7 @@ class Layout:
         self.coefficients = sum(block_sizes)
         self.width = self.coefficients + payload
         self.all_sessions = (1 << len(block_sizes)) - 1
+        self._masks: dict[PacketType, int] = {}
 
     def type_of(self, vector: bytes) -> PacketType:
         """The sessions that have a coefficient other than zero."""
@@ -43,11 +44,13 @@ class Layout:
 
     def mask(self, packet_type: PacketType) -> int:
         """The type's coefficients, for vectors read as little-endian integers."""
-        return sum(
-            (1 << 8 * stop) - (1 << 8 * start)
-            for session, (start, stop) in enumerate(self.spans)
-            if packet_type >> session & 1
-        )
+        if packet_type not in self._masks:
+            self._masks[packet_type] = sum(
+                (1 << 8 * stop) - (1 << 8 * start)
+                for session, (start, stop) in enumerate(self.spans)
+                if packet_type >> session & 1
+            )
+        return self._masks[packet_type]
 
 
 class _Pool:
@@ -113,6 +116,9 @@ class GenerationBuffer:
         self._stops: dict[int, int] = {}
         """Where each session's packets end in a ragged generation, once it has been decoded."""
         self._used = 0
+        """It has the bits of all stored coefficients, as a little-endian integer."""
+        self._sessions = 0
+        """The sessions that have a part in any stored packet."""
 
     def load(self, session: int, content: bytes) -> None:
         """Put in a source's own generation."""
@@ -121,10 +127,17 @@ class GenerationBuffer:
         if len(content) > content_capacity(stop - start, layout.payload):
             raise ValueError(f"{len(content)} bytes do not fit a block of {stop - start} packets")
         block = len(content).to_bytes(LENGTH_PREFIX, "big") + content
-        for index in range(-(-len(block) // layout.payload) if layout.ragged else stop - start):
+        count = -(-len(block) // layout.payload) if layout.ragged else stop - start
+        if is_first := not self.vectors:
+            self._echelon.take_units(start, start + count)
+        for index in range(count):
             unit = (1 << 8 * (start + index)).to_bytes(layout.coefficients, "little")
             piece = block[index * layout.payload : (index + 1) * layout.payload]
-            self.add(unit + piece.ljust(layout.payload, b"\0"))
+            packet = unit + piece.ljust(layout.payload, b"\0")
+            if is_first:
+                self._store(packet, unit)
+            else:
+                self.add(packet)
 
     def add(self, packet: bytes) -> bool:
         """Store the packet if it is innovative, and say whether it was."""
@@ -134,10 +147,7 @@ class GenerationBuffer:
         vector, rank = packet[: layout.coefficients], len(vectors)
         if rank == layout.coefficients or not self._echelon.add(vector):
             return False
-        self._stored.put(rank, packet)
-        vectors.append(vector)
-        if layout.ragged:
-            self._used |= int.from_bytes(vector, "little")
+        self._store(packet, vector)
         return True
 
     def rank(self, packet_type: PacketType) -> int:
@@ -188,6 +198,16 @@ class GenerationBuffer:
         rows, rank = self._basis(packet_type)
         return rank > 0 and rows.dot(witness, rank) != bytes(rank)
 
+    def _store(self, packet: bytes, vector: bytes) -> None:
+        layout = self._layout
+        self._stored.put(len(self.vectors), packet)
+        self.vectors.append(vector)
+        if layout.ragged or self._sessions != layout.all_sessions:
+            bits = int.from_bytes(vector, "little")
+            self._used |= bits
+            if bits & layout.mask(layout.all_sessions & ~self._sessions):
+                self._sessions |= layout.type_of(vector)
+
     def _solved(self, start: int, stop: int) -> bytes:
         recipes = self._echelon.unit_recipes(start, stop)
         return self._stored.combine_many(recipes, len(self.vectors), self._layout.coefficients)
@@ -204,8 +224,10 @@ class GenerationBuffer:
         return session in self._stops
 
     def _basis(self, packet_type: PacketType) -> tuple[Matrix, int]:
-        if packet_type == self._layout.all_sessions:
+        if not self._sessions & ~packet_type:
             return self._stored, len(self.vectors)
+        if not self._sessions & packet_type:
+            return self._stored, 0
         pool = self._pools.get(packet_type)
         if pool is None:
             pool = self._pools[packet_type] = _Pool(self._layout, packet_type)

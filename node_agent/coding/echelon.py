@@ -19,6 +19,16 @@ class Echelon:
         self._pivots: list[int] = []
         self._free = list(range(size))
         self._free_mask = bytearray(b"\xff" * size)
+        self._blockers: dict[tuple[int, int], tuple[int, int]] = {}
+        """For a range of columns, a row and a free column that last kept it from being solved."""
+        self._solved: set[tuple[int, int]] = set()
+
+    def take_units(self, start: int, stop: int) -> None:
+        """Take in the unit vectors of these columns, before any other. They change no row."""
+        assert not self._pivots
+        self._pivots += range(start, stop)
+        del self._free[start:stop]
+        self._free_mask[start:stop] = bytes(stop - start)
 
     def add(self, vector: bytes) -> bool:
         """Take in the vector if it is independent, and say whether it was."""
@@ -37,13 +47,21 @@ class Echelon:
 
     def solves(self, start: int, stop: int) -> bool:
         """Whether the rows span the unit vectors of these columns."""
-        if any(self._free_mask[start:stop]):
-            return False
-        if not self._free:
+        key, mask = (start, stop), self._free_mask
+        if key in self._solved:
             return True
-        free = int.from_bytes(self._free_mask, "little")
-        rows = map(self._rows.row, range(start, stop))
-        return not any(int.from_bytes(row, "little") & free for row in rows)
+        if mask.find(255, start, stop) >= 0:
+            return False
+        if (last := self._blockers.get(key)) and mask[last[1]] and self._rows.at(*last):
+            return False
+        free = int.from_bytes(mask, "little")
+        for row in range(start, stop) if free else ():
+            if rest := int.from_bytes(self._rows.row(row), "little") & free:
+                # Pivots are taken from the left, so this column stays free for longest.
+                self._blockers[key] = row, (rest.bit_length() - 1) // 8
+                return False
+        self._solved.add(key)
+        return True
 
     def unit_recipes(self, start: int, stop: int) -> bytes:
         """The recipes of unit vectors that it `solves`, one after the other."""

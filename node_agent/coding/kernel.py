@@ -4,6 +4,7 @@ import ctypes
 import functools
 import os
 import struct
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from node_agent.coding.field import DIVIDE_BY, PRODUCT, Bytes
 _TABLE_BYTES = 32
 # Rows are padded and aligned to the widest vector. ISA-L goes byte by byte on anything shorter.
 _VECTOR_BYTES = 64
+_POINTER_BYTES = struct.calcsize("P")
+_WORTH_TRIMMING = 96
+"""In a larger matrix, it pays to look for rows and columns that a step would leave as they are."""
 
 
 class Matrix:
@@ -22,7 +26,7 @@ class Matrix:
     Coefficients apply to the first rows, one each.
     """
 
-    kernel = "numpy"
+    kernel: ClassVar[str] = "numpy"
 
     def __init__(self, height: int, width: int, scratch: int = 0) -> None:
         self._height, self._width = height, width
@@ -52,6 +56,9 @@ class Matrix:
     def row(self, index: int) -> bytes:
         start = self._start + index * self._stride
         return bytes(self._bytes[start : start + self._width])
+
+    def at(self, row: int, column: int) -> int:
+        return self._bytes[self._start + row * self._stride + column]
 
     def combine(self, coefficients: bytes) -> bytes:
         """The sum of each row times its coefficient."""
@@ -88,7 +95,7 @@ class Matrix:
 
 
 class IsalMatrix(Matrix):
-    kernel = "isa-l"
+    kernel: ClassVar[str] = "isa-l"
 
     def __init__(self, height: int, width: int) -> None:
         # Scratch space is the matrix's own, so that simulations in threads cannot meet.
@@ -105,6 +112,14 @@ class IsalMatrix(Matrix):
         self._result_pointer = struct.pack("P", address + stop)
         self._tables = ctypes.byref(self._anchor, stop + stride)
         self._transposed: IsalMatrix | None = None
+        self._rows_transposed = 0
+        self._address = address + self._start
+        self._shifted = {0: self._rows}
+        """Pointers into the rows, by the column at which they start."""
+
+    def put(self, index: int, row: bytes) -> None:
+        self._rows_transposed = min(self._rows_transposed, index)
+        super().put(index, row)
 
     def combine(self, coefficients: bytes) -> bytes:
         count = len(coefficients)
@@ -117,20 +132,24 @@ class IsalMatrix(Matrix):
     def combine_many(self, coefficients: bytes, count: int, skip: int) -> bytes:
         if not 0 < count <= self._height:
             raise self._misfit(count)
-        outputs, stride = len(coefficients) // count, self._stride
-        result = Matrix(outputs, self._width, scratch=count * outputs * _TABLE_BYTES)
+        left_out = skip - skip % _VECTOR_BYTES
+        outputs, stride = len(coefficients) // count, self._stride - left_out
+        result = Matrix(outputs, stride, scratch=count * outputs * _TABLE_BYTES)
         tables = ctypes.byref(result._anchor, result._stop)
         pointers = _pointers(ctypes.addressof(result._anchor) + result._start, outputs, stride)
         self._expand(count, outputs, coefficients, tables)
-        self._encode(stride, count, outputs, tables, self._rows, pointers)
+        self._encode(stride, count, outputs, tables, self._from_column(left_out), pointers)
         view, starts = memoryview(result._bytes), range(result._start, result._stop, stride)
-        return b"".join([view[start + skip : start + self._width] for start in starts])
+        return b"".join([view[at + skip - left_out : at + self._width - left_out] for at in starts])
 
     def exchange(self, vector: bytes, columns: list[int]) -> int | None:
         # Runs for every packet received, and calls cost more than the arithmetic: so, one piece.
         count, stride, tables, result = len(vector), self._stride, self._tables, self._result
         if count != self._height:
             raise self._misfit(count)
+        self._rows_transposed = 0
+        if count > _WORTH_TRIMMING:
+            return self._exchange_trimmed(vector, columns)
         self._expand(count, 1, vector, tables)
         self._encode(stride, count, 1, tables, self._rows, self._result_pointer)
         for pivot in columns:
@@ -147,8 +166,40 @@ class IsalMatrix(Matrix):
         size, columns = len(vector), self._transposed
         if columns is None or columns._height != size:
             columns = self._transposed = IsalMatrix(size, self._height)
-        columns.array[:, :count] = self.array[:count, :size].T
-        return columns.combine(vector)[:count]
+            self._rows_transposed = 0
+        if (done := self._rows_transposed) < count:
+            columns.array[:, done:count] = self.array[done:count, :size].T
+            self._rows_transposed = count
+        return columns._combine_trimmed(vector)[:count]
+
+    def _combine_trimmed(self, coefficients: bytes) -> bytes:
+        first, stop = _span(coefficients)
+        rows = self._rows[first * _POINTER_BYTES :]
+        self._expand(stop - first, 1, coefficients[first:stop], self._tables)
+        self._encode(self._stride, stop - first, 1, self._tables, rows, self._result_pointer)
+        return self._result.tobytes()
+
+    def _exchange_trimmed(self, vector: bytes, columns: list[int]) -> int | None:
+        """A packet of one session touches only that session's rows and columns."""
+        result = self._combine_trimmed(vector)
+        left, right = _span(result)
+        for pivot in columns:
+            if pivot >= left and (lead := result[pivot]):
+                self._result[pivot] = lead ^ 1
+                column = bytes(self._bytes[self._start + pivot : self._stop : self._stride])
+                first, stop = _span(column)
+                left -= left % _VECTOR_BYTES
+                rows = self._from_column(left)[first * _POINTER_BYTES :]
+                source, count = ctypes.byref(self._anchor, self._stop + left), stop - first
+                self._expand(1, count, column[first:stop].translate(DIVIDE_BY[lead]), self._tables)
+                self._update(_padded(right) - left, 1, count, 0, self._tables, source, rows)
+                return pivot
+        return None
+
+    def _from_column(self, column: int) -> bytes:
+        if column not in self._shifted:
+            self._shifted[column] = _pointers(self._address + column, self._height, self._stride)
+        return self._shifted[column]
 
     def _misfit(self, count: int) -> ValueError:
         return ValueError(f"{count} coefficients for {self._height} rows")
@@ -160,6 +211,12 @@ def _padded(width: int) -> int:
 
 def _products(factors: Bytes, values: Bytes) -> Bytes:
     return PRODUCT.take(factors.astype(np.uint16) << 8 | values)
+
+
+def _span(vector: bytes) -> tuple[int, int]:
+    """Where the part that is not zero starts and stops. It has at least one byte."""
+    stop = len(vector.rstrip(b"\0"))
+    return (len(vector) - len(vector.lstrip(b"\0")), stop) if stop else (0, 1)
 
 
 def _pointers(first: int, count: int, stride: int) -> bytes:

@@ -29,6 +29,8 @@ class Agent:
     """Has its sockets open from the moment it is made, so that no early frame is missed."""
 
     _node: Node
+    slowdown: float = 1.0
+    """Real seconds for each second of the run's clock, on which lateness is measured too."""
     inlet: InputSocket | None = None
     outlet: OutputSocket | None = None
 
@@ -58,7 +60,7 @@ class Agent:
     def run(self, origin: float) -> None:
         """Run until told to finish. `origin` is the `time.monotonic` of the shared clock's zero."""
         self._origin = origin
-        time.sleep(max(0.0, -self._now()))
+        time.sleep(max(0.0, -self._now()) * self.slowdown)
         self._node = Node(self._plan, max(0.0, self._now()), self._content)
         for port, up in self._carrier.ask():
             self._node.set_carrier(port, up, self._now())
@@ -70,14 +72,14 @@ class Agent:
             self._act(began)
             # A timer may be set in the past: it cannot have been due before it was set.
             due = max(self._node.next_timer(), began)
-            wait = None if due == math.inf else max(0.0, due - self._now())
+            wait = None if due == math.inf else max(0.0, due - self._now()) * self.slowdown
             self._take_input(select(watched, (), (), wait)[0])
             if self._watched_from <= due <= (now := self._now()):
                 self._lateness.record(due, now)
         self._finish()
 
     def _now(self) -> float:
-        return time.monotonic() - self._origin
+        return (time.monotonic() - self._origin) / self.slowdown
 
     def _act(self, now: float) -> None:
         node, send = self._node, self._ports.send
@@ -117,7 +119,7 @@ class Agent:
                 return False
             now = self._now()
             # The kernel stamps frames by the wall clock, which may be set while we run.
-            arrived = now - min(max(time.time() - arrival[0], 0.0), now)
+            arrived = now - min(max(time.time() - arrival[0], 0.0) / self.slowdown, now)
             if arrived >= self._watched_from:
                 self._lateness.record(arrived, now)
             self._node.receive(port, arrival[1], arrived)

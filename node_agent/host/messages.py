@@ -25,10 +25,14 @@ class Setup(TypedDict):
 
 
 class Begin(TypedDict):
-    """Make the node at `origin`, which is the `time.monotonic` of the run's clock's zero."""
+    """Make the node at `origin`, which is the `time.monotonic` of the run's clock's zero.
+
+    That clock runs `slowdown` times more slowly than the real one.
+    """
 
     kind: Literal["begin"]
     origin: float
+    slowdown: NotRequired[float]
 
 
 class Start(TypedDict):

@@ -55,7 +55,9 @@ class Audience:
         latency = max(0.0, now - name.made)
         if (data := data_of(record)) is None:
             self._counts["corrupt"] += 1
-        elif latency <= self._live.latency and name.number >= self.awaited:
+        elif latency > self._live.latency:
+            self._counts["late"] += 1
+        elif name.number >= self.awaited:
             self._got.append(name.number)
             self._counts["size"] += len(data)
             self._total, self._worst = self._total + latency, max(self._worst, latency)
@@ -96,6 +98,7 @@ class Audience:
                 round(self._total, 6),
                 round(self._worst, 6),
                 {str(number): count for number, count in histogram.items()},
+                self._counts["late"],
             )
         )
         self._began, self._got, self._counts = math.inf, [], Counter()

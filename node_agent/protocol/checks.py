@@ -39,7 +39,7 @@ def check_stream_data(data: Data, plan: NodePlan, port: int, now: float) -> None
 
 def check_control(control: Control, plan: NodePlan, port: int, now: float) -> None:
     message, latest = control.message, (now + CLOCK_SLACK) * TICKS
-    if max(control[:3]) > latest:
+    if max(control.stamp, control.rates_ack, control.feedback_ack) > latest:
         raise FrameError("future")
     from_child = not plan.ports[port].to_parent
     if from_child and control.report and control.report.rate == math.inf:

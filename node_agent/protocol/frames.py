@@ -170,7 +170,16 @@ def pack_data(data: Data) -> bytes:
         packet = packet.index(1).to_bytes(2, "big") + packet[data.coefficients :]
     elif data.field not in (256, STREAM):
         packet = field_of(data.field).pack(data.vector) + packet[data.coefficients :]
-    header = _DATA.pack(VERSION, _DATA_KIND, data.packet_type, flags, *data[2:6])
+    header = _DATA.pack(
+        VERSION,
+        _DATA_KIND,
+        data.packet_type,
+        flags,
+        data.sequence,
+        data.generation,
+        data.stamp,
+        data.coefficients,
+    )
     return b"".join((_FROM_PARENT, header, packet))
 
 
@@ -180,7 +189,9 @@ def pack_control(control: Control, from_parent: bool) -> bytes:
     if report := control.report:
         flags |= _REPORTED | report.restless * _RESTLESS
         body += _pack_report(report)
-    header = _CONTROL.pack(VERSION, kind, flags, *control[:3])
+    header = _CONTROL.pack(
+        VERSION, kind, flags, control.stamp, control.rates_ack, control.feedback_ack
+    )
     return (_FROM_PARENT if from_parent else _FROM_CHILD) + header + body
 
 
@@ -194,9 +205,7 @@ def parse(frame: bytes) -> Data | Control:
         raise FrameError("version")
     try:
         if frame[ETHERNET_HEADER + 1] == _DATA_KIND:
-            fields = _DATA.unpack_from(frame, ETHERNET_HEADER)
-            data = Data._make((*fields[2:], frame[ETHERNET_HEADER + DATA_HEADER :], 256))
-            return data if data.probing < 16 else _expanded(data)
+            return _parse_data(frame)
         _, kind, flags, stamp, rates_ack, feedback_ack = _CONTROL.unpack_from(
             frame, ETHERNET_HEADER
         )
@@ -209,12 +218,19 @@ def parse(frame: bytes) -> Data | Control:
     return Control(stamp, rates_ack, feedback_ack, answer, deaf, message, report)
 
 
-def _expanded(data: Data) -> Data:
-    """Takes a frame as it came, with all its flags in `probing`."""
-    if (field := FORMS.get(data.probing >> 4)) is None:
+def _parse_data(frame: bytes) -> Data:
+    _, _, sessions, flags, sequence, number, stamp, count = _DATA.unpack_from(
+        frame, ETHERNET_HEADER
+    )
+    if (field := FORMS.get(flags >> 4)) is None:
         raise FrameError("malformed")
-    if field == STREAM:
-        return data._replace(probing=bool(data.probing & 15), field=field)
+    packet = frame[ETHERNET_HEADER + DATA_HEADER :]
+    data = Data(sessions, bool(flags & 15), sequence, number, stamp, count, packet, field)
+    return data if field in (256, STREAM) else _expanded(data, field)
+
+
+def _expanded(data: Data, field: int) -> Data:
+    """Makes a byte of GF(256) of each coefficient."""
     count, size = data.coefficients, coefficient_bytes(data.coefficients, field)
     if len(data.packet) < size:
         raise FrameError("truncated")
@@ -224,16 +240,17 @@ def _expanded(data: Data) -> Data:
         vector = (1 << 8 * number).to_bytes(count, "little")
     else:
         raise FrameError("malformed")
-    return data._replace(
-        probing=bool(data.probing & 15), packet=vector + data.packet[size:], field=field
-    )
+    return data._replace(packet=vector + data.packet[size:])
 
 
 def _pack_report(report: Report) -> bytes:
     rate = max(report.rate, MIN_REPORTED_RATE) if report.rate < MAX_RATE / 2 else math.inf
-    times = [min(time, MAX_REPORTED_TIME) for time in report[4:7]]
+    delay, jitter = min(report.delay, MAX_REPORTED_TIME), min(report.jitter, MAX_REPORTED_TIME)
+    queueing = min(report.queueing, MAX_REPORTED_TIME)
     loss = round(report.loss * LOSS_STEPS)
-    return _REPORT.pack(report.number % COUNTS, report.sequence, rate, loss, *times)
+    return _REPORT.pack(
+        report.number % COUNTS, report.sequence, rate, loss, delay, jitter, queueing
+    )
 
 
 def _unpack_report(body: bytes, at: int, restless: bool) -> Report:

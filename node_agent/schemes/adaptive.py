@@ -11,6 +11,7 @@ import math
 import struct
 import zlib
 from dataclasses import replace
+from typing import ClassVar
 
 from node_agent.allocation.delay import decoding_delay
 from node_agent.allocation.limits import MAX_CHILDREN, MAX_MIXED_SESSIONS
@@ -36,8 +37,8 @@ the link by up to a quarter. A stream needs both in every period, so order gains
 
 
 class Adaptive(Scheme):
-    forwarder: type[Forwarder] = DemandForwarder
-    listening_rounds = 5
+    forwarder: ClassVar[type[Forwarder]] = DemandForwarder
+    listening_rounds: ClassVar[int] = 5
 
     def note_for_parents(self, wants: int | None, from_children: tuple[bytes, ...]) -> bytes:
         own = 0 if wants is None else 1 << wants

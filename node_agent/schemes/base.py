@@ -92,6 +92,6 @@ class Scheme(Allocator):
 
     codes: ClassVar[bool] = True
     """A scheme that does not code takes every packet for a source packet."""
-    forwarder: type[Forwarder]
-    live_forwarder: type[Forwarder] | None = None
+    forwarder: ClassVar[type[Forwarder]]
+    live_forwarder: ClassVar[type[Forwarder] | None] = None
     """A `StreamForwarder` for live workloads. Without one, datagrams go in generations."""

@@ -4,6 +4,7 @@ import functools
 import operator
 import struct
 from random import Random
+from typing import ClassVar
 
 from node_agent.allocation.delay import decoding_delay
 from node_agent.allocation.packet_types import total
@@ -130,7 +131,7 @@ class PacedForwarder(Forwarder):
 class Inter(Scheme):
     """Inter-session network coding, as published."""
 
-    forwarder: type[Forwarder] = PacedForwarder
+    forwarder: ClassVar[type[Forwarder]] = PacedForwarder
 
     def allocate(
         self, problem: LocalProblem, notes: Notes, present: tuple[Rates, ...] | None
@@ -141,4 +142,4 @@ class Inter(Scheme):
 class Intra(Inter):
     """The paper's baseline: the same, with no packet that mixes sessions."""
 
-    mixing = False
+    mixing: ClassVar[bool] = False

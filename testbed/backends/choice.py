@@ -5,10 +5,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from testbed.backends.job import Job
+from testbed.compiling.loading import fastest, is_compiled
 from testbed.errors import InputError
+from testbed.planning.plans import check_scheme
 from testbed.results.records.run import BackendName, RunBackend
 from testbed.scenario.loading import check_emulable
 from testbed.scenario.model import Scenario
+from testbed.scenario.timeline import timeline
 
 
 @dataclass(frozen=True)
@@ -43,16 +46,24 @@ def virtual_backend(name: BackendName) -> Backend:
 
         ns3.require()
         return Backend("ns3", ns3.simulate)
-    from testbed.backends.simulator import simulate
-
-    return Backend("simulator", simulate)
+    return Backend("simulator", _simulate)
 
 
-def emulation(scenario: Scenario, pcap: Sequence[str] = (), cli: bool = False) -> Backend:
+def _simulate(job: Job) -> None:
+    job.log.environment(0.0, compiled=is_compiled(job.scenario.scheme))
+    fastest("testbed.backends.simulator", job.scenario.scheme).simulate(job)
+
+
+def emulation(
+    scenario: Scenario, pcap: Sequence[str] = (), cli: bool = False, slowdown: float | str = 1.0
+) -> Backend:
     """`pcap` names links as FROM:TO, or is `all`."""
     from testbed.backends.mininet.hosts.requirements import require
+    from testbed.backends.slowdown import check_slowdown, read_slowdown
 
     check_emulable(scenario)
+    check_scheme(scenario)
+    check_slowdown(scenario, timeline(scenario, 0), factor := read_slowdown(slowdown))
     links = captured_links(scenario, pcap)
     require()
     from testbed.backends.mininet.emulate import emulate
@@ -61,7 +72,7 @@ def emulation(scenario: Scenario, pcap: Sequence[str] = (), cli: bool = False) -
     with open_gateways(scenario):  # a port that is in use shows before any folder is made
         pass
 
-    return Backend("mininet", functools.partial(emulate, pcap=links, cli=cli))
+    return Backend("mininet", functools.partial(emulate, pcap=links, cli=cli, slowdown=factor))
 
 
 def captured_links(scenario: Scenario, pcap: Sequence[str]) -> list[int]:

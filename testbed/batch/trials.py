@@ -20,6 +20,7 @@ from testbed.planning.central_rates import require_published
 from testbed.planning.plans import check_scheme
 from testbed.planning.programs import check_real_programs
 from testbed.results.allocation import allocation_summary
+from testbed.results.folder import Result
 from testbed.results.live.figures import arrivals
 from testbed.results.records.events import Generations, ScoredRecord, select
 from testbed.results.records.run import AllocationSummary, BackendName, RunSummary
@@ -30,6 +31,7 @@ from testbed.scenario.saving import dump
 from testbed.video.clips import Clip, find_clip
 from testbed.video.sources import prepare_clips
 
+_TRIES = 3
 _PRESENTATION = ("capture", "cli", "experiments", "remote", "report", "topology")
 """Folders whose code cannot change a run's result. Any other counts, whatever its name."""
 
@@ -121,13 +123,28 @@ def _carry_out(trial: Trial) -> Outcome:
     if method.backend != "mininet":
         result = perform(scenario, virtual_backend(method.backend), options, None)
     else:
-        with tempfile.TemporaryDirectory(prefix="nc-testbed-") as folder:
-            result = perform(scenario, emulation(scenario), options, lambda: Path(folder))
+        result = _emulate(scenario, options)
     scored = {r["node"]: r["generations"] for r in select(result.events, ScoredRecord)}
     problems = "; ".join(result.summary["fidelity"]["problems"])
     histograms = {name: dict(came.histogram) for name, came in arrivals(result.events).items()}
     outcome = Outcome("ok", None, result.summary, scored, histograms=histograms)
     return replace(outcome, status="unfaithful", error=problems) if problems else outcome
+
+
+def _emulate(scenario: Scenario, options: Options) -> Result:
+    """A run that this machine could not keep up with is made again, more slowly."""
+    slowdown = 1.0
+    for _ in range(_TRIES):
+        with tempfile.TemporaryDirectory(prefix="nc-testbed-") as folder:
+            backend = emulation(scenario, slowdown=slowdown)
+            result = perform(scenario, backend, options, functools.partial(Path, folder))
+        if slowdown != 1:
+            result.summary["warnings"].append(
+                f"Time was slowed down {slowdown:g} times, so that the machine could keep up."
+            )
+        if not (slowdown := result.summary["fidelity"].get("slowdown_needed", 0.0)):
+            break
+    return result
 
 
 def fingerprint(trial: Trial) -> str:

@@ -11,6 +11,7 @@ from testbed.cli import (
     allocate,
     check,
     compare,
+    compiling,
     doctor,
     inspect,
     report,
@@ -58,6 +59,7 @@ for command in (
     doctor.doctor,
 ):
     app.command()(command)
+app.command("compile")(compiling.compile_source)
 app.add_typer(topo.topo, name="topo")
 
 

@@ -34,6 +34,11 @@ class Progress:
             self.status("Rates negotiated; streaming")
             for line in self._addresses:
                 self.status(line)
+        elif record["event"] == "environment" and record["facts"].get("slowdown", 1) != 1:
+            times = record["facts"]["slowdown"]
+            self.status(
+                f"Time is slowed down {times:g} times: this takes {times * self._end:.0f} s"
+            )
         elif record["event"] == "change":
             self.status(f"{record['time']:6.1f} s  {record['label']}")
         elif event in ("decoded", "missed") and self._started:

@@ -54,6 +54,10 @@ def run(
     cli: Annotated[
         bool, typer.Option("--cli", help="Open Mininet's prompt on the running network.")
     ] = False,
+    slowdown: Annotated[
+        str,
+        typer.Option(metavar="N|auto", help="Emulate N times more slowly than real time."),
+    ] = "1",
     on: Annotated[
         str | None, typer.Option(metavar="HOST", help="Run over SSH on HOST, or on `vagrant`.")
     ] = None,
@@ -69,6 +73,7 @@ def run(
       nc-testbed run link-failure --on vagrant
     """
     from testbed.backends.choice import captured_links, emulation
+    from testbed.backends.slowdown import check_slowdown, read_slowdown
     from testbed.runner import Options
 
     if until_stdin_closes:
@@ -76,7 +81,7 @@ def run(
     loaded = common.load_scenario(scenario, with_vmaf(overrides, vmaf))
     options = Options(seed, centralized, time_limit, save_video or (), report)
     if on is None:
-        backend = emulation(loaded, pcap or (), cli)
+        backend = emulation(loaded, pcap or (), cli, slowdown)
         _stream(
             loaded, backend, options, out, overwrite, as_json, not cli, until_stdin_closes, verbose
         )
@@ -84,7 +89,11 @@ def run(
         raise InputError("--cli needs the network on this machine: drop --on, or log in there")
     else:
         captured_links(loaded, pcap or ())
-        _stream_remotely(on, loaded, options, pcap or [], out, overwrite, as_json, verbose)
+        check_slowdown(loaded, (), factor := read_slowdown(slowdown))
+        more = [f"--pcap={name}" for name in pcap or ()] + [f"--slowdown={slowdown}"] * (
+            factor != 1
+        )
+        _stream_remotely(on, loaded, options, more, out, overwrite, as_json, verbose)
 
 
 def simulate(
@@ -168,7 +177,7 @@ def _stream_remotely(
     host: str,
     scenario: "Scenario",
     options: "Options",
-    pcap: list[str],
+    more: list[str],
     out: Path | None,
     overwrite: bool,
     as_json: bool,
@@ -181,7 +190,7 @@ def _stream_remotely(
     arguments += ["--centralized"] * options.centralized + ["--no-report"] * (not options.report)
     arguments += ["--verbose"] * verbose
     arguments += [f"--save-video={name}" for name in options.save_video]
-    arguments += [f"--pcap={name}" for name in pcap]
+    arguments += more
     folder, arrived = out or fresh_folder(scenario.name), []
     earlier_results(folder, overwrite)  # refuses now what would be refused after the run
 

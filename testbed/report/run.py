@@ -59,6 +59,8 @@ def _facts(summary: RunSummary) -> list[str]:
     elif negotiation := summary["negotiation"]:
         how = "settled" if negotiation["settled"] else "never settled"
         facts.append(f"rates {how} in {counted(negotiation['rounds'], 'round')}")
+    if (slowdown := summary["environment"].get("slowdown", 1)) != 1:
+        facts.append(f"slowed down {slowdown:g} times")
     return [*facts, f"seed {summary['seed']}"]
 
 
@@ -92,7 +94,10 @@ def _verdicts(summary: RunSummary) -> list[Notice]:
     notices = []
     if not summary["fidelity"]["ok"]:
         title = "Fidelity failed: do not use these numbers."
-        notices.append(Notice("bad", title, summary["fidelity"]["problems"]))
+        lines = list(summary["fidelity"]["problems"])
+        if needed := summary["fidelity"].get("slowdown_needed"):
+            lines.append(f"This machine should keep up with --slowdown {needed:g}.")
+        notices.append(Notice("bad", title, lines))
     if not summary["complete"]:
         why = summary["error"] or "the run was killed"
         title = "Incomplete, so fidelity was not checked in full:"

@@ -15,6 +15,7 @@ from testbed.results.records.events import (
     EnvironmentRecord,
     EventRecord,
     Generations,
+    HealthRecord,
     JobRecord,
     NegotiatedRecord,
     PortTotals,
@@ -78,6 +79,9 @@ def summarize(scenario: Scenario, records: Sequence[EventRecord]) -> RunSummary:
         "nodes": nodes,
         "links": links,
     }
+    for health in select(records, HealthRecord):
+        if problems and "slowdown_needed" in health:
+            summary["fidelity"]["slowdown_needed"] = health["slowdown_needed"]
     add_delivery(summary, scenario, records)
     if scenario.live:
         share = summary["decoded_fraction"]

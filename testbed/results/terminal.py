@@ -64,6 +64,8 @@ def _title(summary: RunSummary | AllocationSummary) -> str:
     title = f"{summary['name']}: {summary['scheme']}"
     if summary["backend"] != "allocate":
         title += f" on {summary['backend']}, seed {summary['seed']}"
+    if (slowdown := summary["environment"].get("slowdown", 1)) != 1:
+        title += f", slowed down {slowdown:g} times"
     if summary["centralized"]:
         return f"{title}, {central_words(summary['centralized'])}"
     if negotiation := summary["negotiation"]:
@@ -173,6 +175,8 @@ def _verdicts(summary: RunSummary | AllocationSummary) -> list[Text]:
         lines.append(Text(f"INCOMPLETE: {summary['error'] or 'the run was killed'}", style="red"))
     for problem in summary["fidelity"]["problems"]:
         lines.append(Text(f"Fidelity FAILED, do not use these numbers: {problem}", style="red"))
+    if needed := summary["fidelity"].get("slowdown_needed"):
+        lines.append(Text(f"This machine should keep up with --slowdown {needed:g}.", style="red"))
     if summary["fidelity"]["ok"] and summary["complete"] and summary["backend"] == "mininet":
         lines.append(Text("Fidelity ok: the links and agents kept to the scenario.", style="green"))
     return lines

@@ -70,6 +70,14 @@ class _Slot:
     def pending(self) -> bool:
         return self.unstamped or self.acknowledged < self.must_reach
 
+    def acknowledge(self, ack: int, now: float) -> None:
+        if ack != self.acknowledged:
+            self.acknowledged, self.tries = ack, 0
+        if self.pending and self.due == math.inf:
+            self.due = now
+        elif not self.pending and not self.unsent:
+            self.due = math.inf
+
 
 class ControlChannel:
     def __init__(
@@ -88,7 +96,7 @@ class ControlChannel:
         self._report, self._phase = report, phase
         self._slowest = max(SLOWEST_HEARTBEAT, self._affordable_heartbeat())
         self.budget = Budget(frame_size, self._slowest)
-        self._slots = (_Slot(), _Slot())
+        self._slots = [_Slot(), _Slot()]
         self._stamp = self._peer_stamp = self._count = self._calls = 0
         self._carrier = True
         self._silent = self._peer_deaf = self._owes_answer = self._throttled = False
@@ -159,13 +167,8 @@ class ControlChannel:
         self._owes_answer |= control.answer
         if self.is_newest(control):
             self._peer_stamp, self._peer_deaf = control.stamp, control.deaf
-            for slot, ack in zip(self._slots, control[1:3], strict=True):
-                if ack != slot.acknowledged:
-                    slot.acknowledged, slot.tries = ack, 0
-                if slot.pending and slot.due == math.inf:
-                    slot.due = now
-                elif not slot.pending and not slot.unsent:
-                    slot.due = math.inf
+            self._slots[0].acknowledge(control.rates_ack, now)
+            self._slots[1].acknowledge(control.feedback_ack, now)
         slot = self._slots[isinstance(control.message, Feedback)]
         if control.message is None or control.stamp <= slot.received:
             return None
@@ -179,7 +182,8 @@ class ControlChannel:
         calling = now >= self._next_call and self._call(now)
         frames = []
         if not self._silent:
-            for slot in sorted(self._slots, key=lambda slot: slot.due):
+            in_order = self._slots[0].due <= self._slots[1].due
+            for slot in self._slots if in_order else self._slots[::-1]:
                 if now >= max(slot.due, self.budget.ready):
                     frames.append(self._send(slot, calling, now))
         beat = now >= self._next_heartbeat
@@ -257,9 +261,11 @@ class ControlChannel:
             self._next_report = math.inf
         self._stamp = max(self._stamp + 1, stamp_of(now))
         self._count += 1
-        acks = (self._slots[0].received, self._slots[1].received)
+        rates_ack, feedback_ack = self._slots[0].received, self._slots[1].received
         report = self._report(self._count, now)
-        control = Control(self._stamp, *acks, answer, self._silent, message, report)
+        control = Control(
+            self._stamp, rates_ack, feedback_ack, answer, self._silent, message, report
+        )
         frame = pack_control(control, from_parent=not self._to_parent)
         self.budget.spend(len(frame), now)
         return frame

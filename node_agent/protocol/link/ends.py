@@ -254,7 +254,8 @@ class ParentEnd(LinkEnd):
 
     def _hear(self, report: Report | None, sent: float, now: float) -> None:
         if report:
-            self._believe(report._replace(rate=min(report.rate, self.link.most_believed)))
+            self._believe(report)
+            self._outgoing.rate = min(report.rate, self.link.most_believed)
             self.pacer.hear(report.sequence, sent - report.delay, now)
 
     def _set_budget(self, now: float) -> None:

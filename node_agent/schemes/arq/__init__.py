@@ -10,6 +10,7 @@ A live workload has no blocks to order from, and takes the path in `node_agent.s
 
 import math
 from random import Random
+from typing import ClassVar
 
 from node_agent.plan import NodePlan
 from node_agent.protocol.frames import Data
@@ -23,15 +24,15 @@ from node_agent.schemes.base import Forwarder, Prepared
 from node_agent.schemes.demand import SOURCE_SLOTS
 from node_agent.schemes.stream import StreamForwarder
 from node_agent.schemes.stream.rates import StreamRates
-from node_agent.schemes.stream.sending import Repeats
+from node_agent.schemes.stream.sending import HopSender, Repeats
 from node_agent.schemes.wishes import own_generations
 
 __all__ = ["Arq", "ArqForwarder"]
 
 
 class ArqForwarder(Forwarder):
-    prompt = True
-    timed_from_request = True
+    prompt: ClassVar[bool] = True
+    timed_from_request: ClassVar[bool] = True
 
     def __init__(
         self, plan: NodePlan, negotiation: Negotiation, playback: Playback, random: Random
@@ -101,11 +102,12 @@ def _joined(orders: list[Order], held: int) -> Order:
 
 
 class LiveArqForwarder(StreamForwarder):
-    mixing = False
-    hop_sender = Repeats
+    mixing: ClassVar[bool] = False
+    hop_sender: ClassVar[type[HopSender]] = Repeats
 
 
 class Arq(StreamRates):
-    mixing = codes = False
-    forwarder: type[Forwarder] = ArqForwarder
-    live_forwarder: type[Forwarder] | None = LiveArqForwarder
+    mixing: ClassVar[bool] = False
+    codes: ClassVar[bool] = False
+    forwarder: ClassVar[type[Forwarder]] = ArqForwarder
+    live_forwarder: ClassVar[type[Forwarder] | None] = LiveArqForwarder

@@ -7,6 +7,7 @@ sends only what should still be news when it arrives (`supplying`). So feedback 
 
 import math
 from random import Random
+from typing import ClassVar
 
 from node_agent.plan import NodePlan
 from node_agent.protocol.frames import Data
@@ -25,8 +26,8 @@ SOURCE_SLOTS = 4
 
 
 class DemandForwarder(Forwarder):
-    prompt = True
-    timed_from_request = True
+    prompt: ClassVar[bool] = True
+    timed_from_request: ClassVar[bool] = True
 
     def __init__(
         self, plan: NodePlan, negotiation: Negotiation, playback: Playback, random: Random

@@ -10,6 +10,7 @@ they still call.
 import math
 from dataclasses import dataclass, replace
 from random import Random
+from typing import ClassVar
 
 from node_agent.allocation.problem import Allocation, LocalProblem, Parent, Rates
 from node_agent.plan import NodePlan
@@ -38,8 +39,8 @@ class _Progress:
 
 
 class FecForwarder(Forwarder):
-    prompt = True
-    timed_from_request = True
+    prompt: ClassVar[bool] = True
+    timed_from_request: ClassVar[bool] = True
 
     def __init__(
         self, plan: NodePlan, negotiation: Negotiation, playback: Playback, random: Random
@@ -174,8 +175,8 @@ def _joined(parts: list[tuple[Call, float]]) -> Call:
 
 
 class Fec(Adaptive):
-    mixing = False
-    forwarder: type[Forwarder] = FecForwarder
+    mixing: ClassVar[bool] = False
+    forwarder: ClassVar[type[Forwarder]] = FecForwarder
 
     def allocate(
         self, problem: LocalProblem, notes: Notes, present: tuple[Rates, ...] | None

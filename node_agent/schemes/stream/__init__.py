@@ -11,7 +11,7 @@ import math
 import operator
 from dataclasses import dataclass
 from random import Random
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from node_agent.coding.mixing import Mixer
 from node_agent.live.audience import Audience
@@ -43,13 +43,13 @@ REMINDER = 0.01
 @dataclass
 class _Inlet:
     hop: HopReceiver
-    told: object = None
+    told: Any = None
     told_at: float = -math.inf
     due: float = math.inf
 
 
 class StreamForwarder(Forwarder):
-    prompt = True
+    prompt: ClassVar[bool] = True
     mixing: ClassVar[bool]
     hop_sender: ClassVar[type[HopSender]]
     audience: Audience

@@ -7,18 +7,17 @@ from pathlib import Path
 from selectors import EVENT_READ, BaseSelector
 from typing import assert_type
 
-from node_agent.__main__ import main as agent_main
 from node_agent.host.lateness import Lateness
-from node_agent.host.messages import Finished, FromAgent, Ready, Setup, ToAgent
+from node_agent.host.messages import Begin, Finished, FromAgent, Ready, Setup, ToAgent
 from node_agent.host.sockets import SocketCounts
 from node_agent.plan import Port
-from node_agent.schemes import load_class
 from testbed.backends.mininet.fidelity.checks import Outcomes
 from testbed.backends.mininet.hosts.isolation import Caller
 from testbed.backends.mininet.hosts.namespaces import inside
 from testbed.backends.mininet.hosts.network import Host
 from testbed.backends.mininet.hosts.processes import ForkedProcess
 from testbed.backends.mininet.supervisor_job import SupervisorJob
+from testbed.compiling.loading import fastest
 from testbed.errors import RunError
 from testbed.results.ownership import give_file
 
@@ -46,6 +45,10 @@ class Agents:
     ) -> None:
         self._hosts = hosts
         self._job = job
+        scheme = job.scenario.scheme
+        self._main = fastest("node_agent.__main__", scheme).main
+        # Once for all, before the agents are forked.
+        fastest("node_agent.schemes", scheme).load_class(scheme)
         self._plans = dict(job.plans)
         self._selector = selector
         self._caller = caller
@@ -63,7 +66,6 @@ class Agents:
 
     def launch(self) -> None:
         """Return when every agent has its sockets open."""
-        load_class(self._job.scenario.scheme)
         for name in self._plans:
             self._fork(name)
         for child in self.alive.values():
@@ -72,7 +74,7 @@ class Agents:
     def begin(self) -> float:
         """Have all the nodes made at one instant, and return its `time.monotonic`."""
         self._origin = time.monotonic() + 0.01 + 0.0005 * len(self.alive)
-        self.tell_all({"kind": "begin", "origin": self._origin})
+        self.tell_all(self._beginning())
         return self._origin
 
     def start_workload(self, at: float) -> None:
@@ -92,7 +94,7 @@ class Agents:
         # Not when they finish: an agent takes a while to close its sockets.
         self._exiting = [child for child in self._exiting if not child.reap()]
         agent = self._fork(name).messenger
-        agent.send({"kind": "begin", "origin": self._origin})
+        agent.send(self._beginning())
         agent.send({"kind": "start", "at": self._start})
 
     def set_wants(self, name: str, session: int | None) -> None:
@@ -103,6 +105,9 @@ class Agents:
     def prescribe(self, name: str, ports: Sequence[Port]) -> None:
         if name in self.alive:
             self.alive[name].messenger.send({"kind": "prescribe", "ports": [*map(asdict, ports)]})
+
+    def _beginning(self) -> Begin:
+        return {"kind": "begin", "origin": self._origin, "slowdown": self._job.slowdown}
 
     def _fork(self, name: str) -> _Agent:
         host, plan, job = self._hosts[name], self._plans[name], self._job
@@ -119,7 +124,7 @@ class Agents:
         with inside(host.pid), self._log_of(name).open("ab") as log:
             give_file(log.fileno())
             files = log.fileno(), gateway["descriptor"] if gateway else 2
-            child = _Agent(f"the agent of {name}", agent_main, FromAgent, *files)
+            child = _Agent(f"the agent of {name}", self._main, FromAgent, *files)
         child.messenger.send(setup)
         self.alive[name] = child
         self.sending.add(name)

@@ -1,6 +1,7 @@
 """Runs a job on Mininet. All that needs privilege happens in another process (`supervisor`)."""
 
 import logging
+import math
 import os
 import time
 from collections.abc import Iterator, Sequence
@@ -13,10 +14,12 @@ from testbed.backends.mininet.gateways import open_gateways
 from testbed.backends.mininet.hosts.isolation import Inside, isolated
 from testbed.backends.mininet.hosts.messages import FromInside
 from testbed.backends.mininet.supervisor_job import SupervisorJob
+from testbed.backends.slowdown import check_slowdown, estimate_slowdown, slowest_possible
 from testbed.errors import Interrupted, RunError
 from testbed.planning.programs import legs_of
 from testbed.results.log import ChannelCounts
 from testbed.results.ownership import make_folder
+from testbed.results.records.events import CarriedRecord, HealthRecord
 from testbed.results.verbose import LOGGER
 
 _SUPERVISOR = "testbed.backends.mininet.supervisor:supervise"
@@ -24,16 +27,22 @@ _COLLECTION_LIMIT = 5.0
 """Seconds that a run which is given up may take to hand over its counts."""
 
 
-def emulate(job: Job, *, pcap: Sequence[int] = (), cli: bool = False) -> None:
+def emulate(
+    job: Job, *, pcap: Sequence[int] = (), cli: bool = False, slowdown: float | None = 1.0
+) -> None:
     """Emulate the job in real time. It may be called from any thread, and from several at once.
 
     `pcap` indexes the links to capture. `cli` opens Mininet's prompt when the workload starts.
+    Time passes `slowdown` times more slowly than it really does, or with None as slowly as it must.
     """
     if job.folder is None:
         raise ValueError("an emulation needs a folder for its logs")
     for name in ("logs", "pcap") if pcap else ("logs",):
         make_folder(job.folder / name)
     program = load_program(job.scenario.scheme)
+    check_slowdown(job.scenario, job.changes, slowdown)
+    slowdown = slowdown or estimate_slowdown(job.scenario, job.changes)
+    job.log.environment(0.0, slowdown=slowdown)
     with ExitStack() as stack:
         gateways = stack.enter_context(open_gateways(job.scenario))
         inner = SupervisorJob(
@@ -47,13 +56,14 @@ def emulate(job: Job, *, pcap: Sequence[int] = (), cli: bool = False) -> None:
             cli,
             job.prescriptions,
             verbose=LOGGER.isEnabledFor(logging.DEBUG),
+            slowdown=slowdown,
             gateways=gateways,
             legs=legs_of(job.scenario, program) if program else None,
         )
         files = [gateway["descriptor"] for gateway in gateways.values()]
         stack.enter_context(_terminal_kept(cli))
         supervisor = stack.enter_context(isolated(_SUPERVISOR, inner, terminal=cli, files=files))
-        scribe = _Scribe(job, supervisor)
+        scribe = _Scribe(job, supervisor, slowdown)
         try:
             scribe.follow()
         except (KeyboardInterrupt, RunError):
@@ -64,7 +74,8 @@ def emulate(job: Job, *, pcap: Sequence[int] = (), cli: bool = False) -> None:
 class _Scribe:
     """Writes what the supervisor says into the log."""
 
-    def __init__(self, job: Job, supervisor: Inside) -> None:
+    def __init__(self, job: Job, supervisor: Inside, slowdown: float) -> None:
+        self._slowdown = slowdown
         self._job = job
         self._supervisor = supervisor
         self._origin: float | None = None
@@ -86,7 +97,8 @@ class _Scribe:
                 return
             self._record(message)
             if not self._started and self._origin is not None and self._job.log.negotiated:
-                at = time.monotonic() - self._origin + start_lead(self._job.scenario)
+                now = (time.monotonic() - self._origin) / self._slowdown
+                at = now + start_lead(self._job.scenario)
                 self._started = True
                 self._job.log.start(at)
                 self._supervisor.send({"kind": "start", "at": at})
@@ -109,7 +121,7 @@ class _Scribe:
     def _time_to_negotiate(self) -> float | None:
         if self._started or self._origin is None:
             return None
-        left = self._origin + NEGOTIATION_LIMIT - time.monotonic()
+        left = self._origin + NEGOTIATION_LIMIT * self._slowdown - time.monotonic()
         if left <= 0 and load_program(self._job.scenario.scheme):
             raise RunError(
                 f"nothing got through {self._job.scenario.scheme} in {NEGOTIATION_LIMIT:.0f} s: "
@@ -121,6 +133,15 @@ class _Scribe:
                 "slow or too lossy for its control messages, or this machine for so many nodes"
             )
         return left
+
+    def _with_advice(self, record: HealthRecord | CarriedRecord) -> HealthRecord | CarriedRecord:
+        """An overrun machine hides how much more was asked of it, which the estimate knows."""
+        if record["event"] == "health" and (needed := record.pop("slowdown_needed", None)):
+            scenario, changes = self._job.scenario, self._job.changes
+            if (most := math.floor(slowest_possible(scenario, changes))) > self._slowdown:
+                needed = max(math.ceil(needed), estimate_slowdown(scenario, changes))
+                record["slowdown_needed"] = min(needed, most)
+        return record
 
     def _record(self, message: FromInside) -> None:
         log = self._job.log
@@ -138,7 +159,7 @@ class _Scribe:
         elif message["kind"] == "problem":
             log.problem(message["time"], message["text"])
         elif message["kind"] == "health":
-            log.add(message["record"])
+            log.add(self._with_advice(message["record"]))
         elif message["kind"] == "log":
             LOGGER.debug("%s", message["text"])
         elif message["kind"] == "channels":

@@ -5,6 +5,7 @@ workload starts, since only the log knows when the negotiation has ended.
 """
 
 import math
+import os
 import selectors
 import time
 from collections.abc import Callable, Iterator
@@ -26,7 +27,9 @@ from testbed.backends.mininet.hosts.prompt import Prompt
 from testbed.backends.mininet.hosts.routing import Routing
 from testbed.backends.mininet.links.capture import Capture, start_captures
 from testbed.backends.mininet.links.live import Links
+from testbed.backends.mininet.links.slowing import slowed
 from testbed.backends.mininet.supervisor_job import SupervisorJob
+from testbed.compiling.loading import is_compiled
 from testbed.errors import RunError
 from testbed.results.records.events import HealthRecord
 from testbed.results.verbose import send_log_to
@@ -50,9 +53,9 @@ class _Supervisor:
         self._job = job
         self._selector = selectors.DefaultSelector()
         self._selector.register(caller, selectors.EVENT_READ, self._hear_caller)
-        self._links = Links(
-            scenario.hosts, scenario.links, job.changes, scenario.frame_size, job.seed
-        )
+        links = [slowed(link, job.slowdown) for link in scenario.links]
+        changes = [slowed(c, job.slowdown) for c in job.changes if isinstance(c, LinkChange)]
+        self._links = Links(scenario.hosts, links, changes, scenario.frame_size, job.seed)
         network = self._links.network
         self._routing = None if job.legs is None else Routing(network, scenario, job.legs)
         self._agents = Agents(network.hosts, job, self._selector, caller)
@@ -80,7 +83,7 @@ class _Supervisor:
             self._serve(until=lambda: self._prompt is None)
 
     def _now(self) -> float:
-        return time.monotonic() - self._origin
+        return (time.monotonic() - self._origin) / self._job.slowdown
 
     def _begin(self) -> None:
         chosen = [self._links.directions[link][0] for link in self._job.pcap]
@@ -91,14 +94,18 @@ class _Supervisor:
             self._selector.register(capture.child, selectors.EVENT_READ, capture.raise_failure)
         self._agents.launch()
         self._origin = self._agents.begin()
-        facts = {"shaping": self._links.shaping, "versions": {"mininet": VERSION}}
+        facts = {
+            "shaping": self._links.shaping,
+            "versions": {"mininet": VERSION},
+            "compiled": is_compiled(self._job.scenario.scheme),
+        }
         self._caller.send({"kind": "began", "origin": self._origin, "facts": facts})
 
     def _serve(self, until: Callable[[], bool] = bool, deadline: float = math.inf) -> bool:
         """Pass messages on until something holds, and say whether it did by the deadline."""
         while not until():
             left = deadline - self._now()
-            for key, _ in self._selector.select(min(max(left, 0.0), 60.0)):
+            for key, _ in self._selector.select(min(max(left, 0.0) * self._job.slowdown, 60.0)):
                 key.data()
             if left <= 0:
                 return until()
@@ -124,7 +131,7 @@ class _Supervisor:
         if self._job.cli:
             self._open_prompt()
         # Reading counters takes about 1% of a core, whatever the size of the network.
-        interval = max(0.25, 0.005 * len(self._links.meters))
+        interval = max(0.25, 0.005 * len(self._links.meters)) / self._job.slowdown
         next_sample = self._start
         timetable: list[tuple[float, int | None]] = [
             (change.at, index) for index, change in enumerate(self._job.changes)
@@ -152,7 +159,7 @@ class _Supervisor:
     def _apply(self, change: Change) -> None:
         agents = self._agents
         if isinstance(change, LinkChange):
-            self._links.change(change)
+            self._links.change(slowed(change, self._job.slowdown))
             if self._routing and change.state != "down":
                 self._routing.restore(change.link)
         elif not isinstance(change, NodeChange):
@@ -172,7 +179,7 @@ class _Supervisor:
         ]
 
     def _await(self, outstanding: Callable[[], set[str]]) -> None:
-        if not self._serve(lambda: not outstanding(), self._now() + PATIENCE):
+        if not self._serve(lambda: not outstanding(), self._now() + PATIENCE / self._job.slowdown):
             names = ", ".join(sorted(outstanding()))
             raise RunError(f"the agent of {names} has not answered for {PATIENCE:.0f} s")
 
@@ -197,7 +204,7 @@ class _Supervisor:
         agents.tell_all({"kind": "stop"})
         self._await(lambda: agents.sending)
         if complete:
-            links.drain()
+            links.drain(self._job.slowdown)
         links.freeze()
         agents.tell_all({"kind": "finish"})
         self._await(lambda: set(agents.alive))
@@ -215,7 +222,10 @@ class _Supervisor:
             self._caller.send(
                 {"kind": "health", "record": {"event": "carried", "time": now, "size": size}}
             )
-        self._caller.send({"kind": "health", "record": self._health(now, duration)})
+        health = self._health(now, duration)
+        if any(map(checks.is_about_speed, problems)):
+            health["slowdown_needed"] = self._job.slowdown * self._shortfall(duration)
+        self._caller.send({"kind": "health", "record": health})
         for capture in self._captures:
             problems += capture.finish()
         self._caller.send_all({"kind": "problem", "time": now, "text": text} for text in problems)
@@ -241,6 +251,23 @@ class _Supervisor:
         # They all have the one cause.
         yield from islice(slow, 1)
         yield from checks.check_changes(self._change_delays)
+
+    def _shortfall(self, duration: float) -> float:
+        """By how much the run should have been slower, as far as its own figures show."""
+        totals, seconds = self._agents.totals.values(), max(duration * self._job.slowdown, 1e-3)
+        shares = [each.cpu / seconds for each in totals]
+        busy = max([sum(shares) / len(os.sched_getaffinity(0)), *shares])
+        block_size = max(source.block for source in self._job.scenario.sources)
+        allowed = (
+            checks.EXPOSED_SHARE * live.latency
+            if (live := self._job.scenario.live)
+            else checks.EXPOSED_SHARE
+            * checks.generation_time(each.ports, block_size, duration, self._agents.outcomes)
+            for each in totals
+        )
+        late = max((t.lateness.mean / a for t, a in zip(totals, allowed, strict=True)), default=0)
+        # On a machine that is overrun, lateness is that of a queue, and goes when the queue does.
+        return max(2.0, 4 * busy, min(1.5 * late, 8.0))
 
     def _health(self, now: float, duration: float) -> HealthRecord:
         agents = {

@@ -22,6 +22,7 @@ class SupervisorJob:
     cli: bool
     prescriptions: Prescriptions
     verbose: bool
+    slowdown: float
     gateways: dict[str, Gateway]
     legs: list[Leg] | None
     """These are the connections of the program that carries the stream, if one does."""

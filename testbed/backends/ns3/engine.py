@@ -34,6 +34,7 @@ def require() -> None:
 def simulate(job: Job) -> None:
     with started(job.scenario, job.seed) as engine:
         job.log.environment(0.0, shaping="ns-3 point-to-point", versions={"ns-3": engine.version})
+        job.log.environment(0.0, compiled=False)
         Conductor(job, engine).run()
 
 

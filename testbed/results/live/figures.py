@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from node_agent.live.audience import latency_of_bin
 from testbed.results.records.events import (
     CameRecord,
+    CarriedRecord,
     EventRecord,
     Generations,
     HealthRecord,
@@ -102,6 +103,13 @@ def live_warnings(scenario: Scenario, records: Sequence[EventRecord], missed: fl
             )
         if source.input and started and not own.total():
             warnings.append(f"Nothing came to {source.name} at {source.input} during the run.")
+    late = sum(record["late"] for record in select(records, CameRecord))
+    due = sum(each.count for each in arrivals(records).values()) / max(1 - missed, 1e-9)
+    if select(records, CarriedRecord) and late > 0.2 * missed * due:
+        warnings.append(
+            f"{scenario.scheme} handed on {late:,} datagrams after their deadline. It may miss "
+            "fewer if its options under `programs` give it less time."
+        )
     for health in select(records, HealthRecord):
         parts = [*health["agents"].values(), *filter(None, [health["delay_line"]])]
         stalled = max((each["behind"] for each in parts), default=0.0)

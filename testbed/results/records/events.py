@@ -94,6 +94,7 @@ class CameRecord(_OfNode):
     total: float
     worst: float
     latencies: dict[str, int]
+    late: int
 
 
 class PortTotals(TypedDict):
@@ -183,6 +184,7 @@ class HealthRecord(_Timed):
     agents: dict[str, dict[str, float]]
     delay_line: dict[str, float] | None
     latest_change: float
+    slowdown_needed: NotRequired[float]
 
 
 class JobRecord(_Timed):

@@ -25,6 +25,8 @@ class Environment(TypedDict):
     kernel: NotRequired[str]
     cores: NotRequired[int | None]
     coding_kernel: NotRequired[str]
+    compiled: NotRequired[bool]
+    slowdown: NotRequired[float]
     picture_sizes: NotRequired[dict[str, list[int]]]
     shaping: NotRequired[str]
 
@@ -150,6 +152,7 @@ class Fidelity(TypedDict):
 
     ok: bool
     problems: list[str]
+    slowdown_needed: NotRequired[float]
 
 
 class Heading(TypedDict):

@@ -138,19 +138,31 @@ def check_reaction(
     outcomes: Outcomes,
 ) -> Iterator[str]:
     """At high rates, lateness well within `GRACE` is enough to change delays and deadlines met."""
-    frames = max((max(port.offered, port.received) for port in ports), default=0)
-    if frames < _ENOUGH_FRAMES or duration == 0:
-        return
-    generation_time = block_size * duration / frames
-    if outcomes.blocks and outcomes.decoded:
-        # Links rest between blocks, so their mean rate understates how fast one passes.
-        generation_time = min(generation_time, outcomes.total_delay / outcomes.decoded)
+    span = generation_time(ports, block_size, duration, outcomes)
     share = EXPOSED_SHARE if outcomes.blocks or outcomes.overdue else REACTION_SHARE
-    if lateness.mean > share * generation_time:
+    if lateness.mean > share * span:
         yield (
             f"the machine could not keep up: {name} was {lateness.mean * 1000:.2f} ms late on "
-            f"average, where a generation passes in {generation_time * 1000:.2f} ms: {_LIGHTER}"
+            f"average, where a generation passes in {span * 1000:.2f} ms: {_LIGHTER}"
         )
+
+
+def generation_time(
+    ports: Sequence[SocketCounts], block_size: int, duration: float, outcomes: Outcomes
+) -> float:
+    """Seconds in which a generation passes a host, which is infinite if too little did to tell."""
+    frames = max((max(port.offered, port.received) for port in ports), default=0)
+    if frames < _ENOUGH_FRAMES or duration == 0:
+        return math.inf
+    span = block_size * duration / frames
+    if outcomes.blocks and outcomes.decoded:
+        # Links rest between blocks, so their mean rate understates how fast one passes.
+        span = min(span, max(outcomes.total_delay / outcomes.decoded, 1e-6))
+    return span
+
+
+def is_about_speed(problem: str) -> bool:
+    return _LIGHTER in problem or "could not read fast enough" in problem
 
 
 def check_punctuality(

@@ -6,9 +6,10 @@ from typing import NamedTuple
 from node_agent.host.sockets import SocketCounts
 from testbed.backends.mininet.links.counters import QueueCounts
 from testbed.backends.mininet.links.shaping import CONTROL_QUEUE, shaped_rate
+from testbed.backends.mininet.links.slowing import bucket_of
 from testbed.backends.mininet.links.wire import LaneCounts
 from testbed.results.log import ChannelCounts
-from testbed.scenario.model import Channel, LinkState, bucket_size
+from testbed.scenario.model import Channel, LinkState
 
 _GOING_DOWN = 0.2
 """Seconds for which frames may go uncounted while the two ends of a link are taken down."""
@@ -182,11 +183,11 @@ class ChannelMeter:
             self.busy.seconds += reading.began - self.last.began
             if not self._was_busy:
                 self.busy.least -= self.frame_size
-                self.busy.most += bucket_size(8 * speed, self.frame_size)
+                self.busy.most += bucket_of(self.channel, 8 * speed, self.frame_size)
         self._was_busy = busy
 
     def _allow_burst(self) -> None:
-        self.overall.most += bucket_size(shaped_rate(self.channel), self.frame_size)
+        self.overall.most += bucket_of(self.channel, shaped_rate(self.channel), self.frame_size)
 
     def _most_on_the_way(self, reading: CounterReading) -> float:
         channel = self.channel

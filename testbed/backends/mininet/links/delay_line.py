@@ -26,6 +26,7 @@ from testbed.backends.mininet.hosts.namespaces import inside
 from testbed.backends.mininet.hosts.network import Host
 from testbed.backends.mininet.hosts.processes import start_helper
 from testbed.backends.mininet.links.counters import Counters
+from testbed.backends.mininet.links.slowing import slowdown_of
 from testbed.backends.mininet.links.wire import Lane, LaneCounts, WireHealth
 from testbed.scenario.model import Channel, transitions
 
@@ -51,9 +52,10 @@ class DelayLine:
         self._shared = dict(zip(lanes, (_Shared * len(lanes)).from_buffer(memory), strict=True))
         for lane, channel in lanes.items():
             self.set(lane, channel)
+        slowdown = max(map(slowdown_of, lanes.values()))
         with inside(host.pid):
             self._child = start_helper(
-                "the delay line", lambda parent: _Line(self._shared, seed).run(parent)
+                "the delay line", lambda parent: _Line(self._shared, seed, slowdown).run(parent)
             )
 
     def set(self, lane: Lane, channel: Channel) -> None:
@@ -95,7 +97,8 @@ class _Path:
 
 
 class _Line:
-    def __init__(self, lanes: dict[Lane, _Shared], seed: int) -> None:
+    def __init__(self, lanes: dict[Lane, _Shared], seed: int, slowdown: float) -> None:
+        self._slowdown = slowdown
         self._paths = {lane.entry.name: _Path(lane, shared, seed) for lane, shared in lanes.items()}
         self._sockets = [open_socket(), open_socket(protocol=IP)]
         self._held: list[tuple[float, int, bytes, _Path]] = []
@@ -154,5 +157,5 @@ class _Line:
                 if error.errno not in (errno.ENETDOWN, errno.ENOBUFS, errno.EAGAIN):
                     raise
             path.shared.released += 1
-            self._lateness.record(due, now)
-            self._tardy += now - due > 0.001
+            self._lateness.record(due / self._slowdown, now / self._slowdown)
+            self._tardy += now - due > 0.001 * self._slowdown

@@ -85,9 +85,9 @@ class Links:
         for direction, reading in self._read(directions).items():
             self.meters[direction].sample(reading)
 
-    def drain(self) -> None:
+    def drain(self, slowdown: float = 1.0) -> None:
         """Once nothing more is sent, give frames time to arrive."""
-        self._wait_for(lambda reading: reading.shaper.waiting, _DRAIN)
+        self._wait_for(lambda reading: reading.shaper.waiting, _DRAIN * slowdown)
         channels = [meter.channel for meter in self.meters.values()]
         longest = max(map(self._time_on_the_wire, channels), default=0.0)
         self._wait_for(lambda reading: reading.wire.held, longest + _POLL)

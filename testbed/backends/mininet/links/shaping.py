@@ -11,8 +11,9 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from testbed.backends.mininet.hosts.network import Host
+from testbed.backends.mininet.links.slowing import bucket_of, slowdown_of
 from testbed.errors import RunError
-from testbed.scenario.model import Channel, bucket_size
+from testbed.scenario.model import Channel
 
 CONTROL_QUEUE = 1000
 """Control frames are small and paced, so their queue is long enough never to fill."""
@@ -76,9 +77,9 @@ def rate(device: str, channel: Channel, frame_size: int) -> Setting:
     """Changing the class keeps its tokens, the queues and the counters."""
     bits = shaped_rate(channel)
     # HTB lets a frame go on credit while its tokens are not negative: one frame more of depth.
-    burst = bucket_size(bits, frame_size) - frame_size
+    burst = bucket_of(channel, bits, frame_size) - frame_size
     if channel.serialisation:
-        burst = min(burst, math.ceil(bits / 8 * SERIALISED_LEAD))
+        burst = min(burst, math.ceil(bits / 8 * SERIALISED_LEAD * slowdown_of(channel)))
     command = (
         f"class replace dev {device} parent 1: classid 1:1 htb "
         f"rate {bits:.0f}bit burst {burst} cburst {burst} {_QUANTUM}"

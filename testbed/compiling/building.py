@@ -1,0 +1,95 @@
+"""Builds the compiled package. The compiler runs in a process of its own, as this module."""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from pathlib import Path
+
+from testbed.compiling.copying import PACKAGE, ROOT, source_digest, write_copy
+from testbed.compiling.loading import find_build, shelves
+from testbed.errors import RunError
+from testbed.video.cache import is_writable
+
+_KEPT = 3
+"""So many builds are kept, for those who go to and fro between branches."""
+
+
+def missing_tools() -> str | None:
+    compiler = (os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc").split()[0]
+    if sys.platform != "win32" and not shutil.which(compiler):
+        return f"there is no C compiler ({compiler})"
+    if not Path(sysconfig.get_path("include"), "Python.h").is_file():
+        return "Python's headers are not installed"
+    return None
+
+
+def build(optimise: bool = True) -> Path:
+    """Return the folder of this source's build, which is made unless it is there."""
+    found = find_build()
+    if found and not (optimise and (found / "quick").exists()):
+        return found
+    if reason := missing_tools():
+        raise RunError(
+            f"cannot compile: {reason}. On Debian, run `sudo apt install gcc python3-dev`. "
+            "Everything also works uncompiled."
+        )
+    digest, shelf = source_digest(), next(filter(is_writable, shelves()), shelves()[-1])
+    try:
+        shelf.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=shelf, prefix="partial-") as scratch:
+            _compile(Path(scratch, "work"), optimise)
+            if source_digest() != digest:
+                raise RunError("the source changed while it was compiled. Compile it again.")
+            older = sorted(shelf.glob("?" * len(digest)), key=os.path.getmtime)[: 1 - _KEPT]
+            for each in {*older, shelf / digest}:
+                shutil.rmtree(each, ignore_errors=True)
+            return Path(scratch, "work").replace(shelf / digest)
+    except OSError as error:
+        raise RunError(f"cannot build in {shelf}: {error.strerror}") from error
+
+
+def _compile(folder: Path, optimise: bool) -> None:
+    files = [str(each.relative_to(folder)) for each in write_copy(folder)]
+    path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+    done = subprocess.run(
+        [sys.executable, "-m", __name__, "1" if optimise else "0", *files],
+        cwd=folder,
+        env={**os.environ, "PYTHONPATH": path},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        errors="replace",
+    )
+    if done.returncode:
+        lines = (done.stdout + done.stderr).splitlines()
+        faults = [line[:300] for line in lines if "error" in line.lower()] or lines
+        raise RunError("\n".join(["the compiler failed:", *faults[:20]]))
+    for scrap in ("build", ".mypy_cache"):
+        shutil.rmtree(folder / scrap, ignore_errors=True)
+    if not optimise:
+        (folder / "quick").touch()
+
+
+def _main(level: str, *files: str) -> None:
+    from mypyc.build import mypycify
+    from setuptools import Distribution
+
+    options = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent"]
+    extensions = mypycify(
+        [*options, *files], opt_level=level, debug_level="0", group_name=f"{PACKAGE}.library"
+    )
+    for extension in extensions if sys.platform != "win32" else ():
+        # A fused multiply and add rounds once, where Python rounds twice.
+        flags = ["-ffp-contract=off", "-Wno-error", f"-Ibuild/{PACKAGE}"]
+        extension.extra_compile_args = [*extension.extra_compile_args, *flags]
+    distribution = Distribution({"ext_modules": extensions, "packages": []})
+    distribution.script_args = ["build_ext", "--inplace", f"--parallel={os.cpu_count()}"]
+    distribution.parse_command_line()
+    distribution.run_commands()
+
+
+if __name__ == "__main__":
+    _main(*sys.argv[1:])

@@ -1,0 +1,105 @@
+"""Which modules are compiled, and the copy of them that the compiler is given."""
+
+import ast
+import functools
+import hashlib
+import re
+import sys
+import sysconfig
+from pathlib import Path
+
+import node_agent
+
+PACKAGE = "nc_compiled"
+ROOT = Path(node_agent.__file__).parent.parent
+
+_SHARED = re.compile(
+    r"node_agent\.(plan|events|content|programs|allocation\.(problem|linear)"
+    r"|host\.(?!agent|sockets|lateness)\w+)\b"
+)
+"""Both forms use these as they are: their objects cross the border, or they are not hot."""
+_PREAMBLE = "from typing import Any, Final\n_python_sum: Any = sum"
+_ENGINE = ("virtual", "simulator")
+_MODULE = re.compile(r"\b(node_agent|testbed)(\.\w+)+")
+
+
+@functools.cache
+def modules() -> dict[str, Path]:
+    """The file of each module that is copied, by the module's name."""
+    files = sorted((ROOT / "node_agent").rglob("*.py"), key=Path.as_posix)
+    files += [ROOT / "testbed" / "backends" / f"{name}.py" for name in _ENGINE]
+    names = (".".join(each.relative_to(ROOT).with_suffix("").parts) for each in files)
+    return {
+        name: file
+        for name, file in zip(
+            (name.removesuffix(".__init__") for name in names), files, strict=True
+        )
+        if not _SHARED.match(name)
+    }
+
+
+def copy_name(module: str) -> str:
+    """The package is flat, since compiled modules do not import their parents for themselves."""
+    return f"{PACKAGE}.{module.replace('.', '_')}"
+
+
+def source_digest() -> str:
+    """It covers the shared modules too, since the compiler builds their types and defaults in."""
+    files = sorted((ROOT / "node_agent").rglob("*.py"), key=Path.as_posix)
+    files += [*modules().values()][-len(_ENGINE) :]
+    files += [ROOT / "testbed" / name for name in ("scenario/model.py", "backends/job.py")]
+    files += [ROOT / "testbed/results/log.py", *sorted(Path(__file__).parent.glob("*.py"))]
+    digest = hashlib.sha256(f"{sysconfig.get_config_var('EXT_SUFFIX')} {sys.version}".encode())
+    for file in files:
+        digest.update(f"\0{file.relative_to(ROOT).as_posix()}\0".encode() + file.read_bytes())
+    return digest.hexdigest()[:20]
+
+
+def write_copy(folder: Path) -> list[Path]:
+    """Write the package into this folder, and return the files that have code to compile."""
+    (folder / PACKAGE).mkdir(parents=True)
+    (folder / PACKAGE / "__init__.py").touch()
+    with_code = []
+    for name, file in modules().items():
+        path = folder.joinpath(*copy_name(name).split(".")).with_suffix(".py")
+        text = file.read_text(encoding="utf-8")
+        text = _MODULE.sub(lambda m: copy_name(m[0]) if m[0] in modules() else m[0], text)
+        path.write_text(ast.unparse(_Adapter().visit(ast.parse(text))), encoding="utf-8")
+        if len(ast.parse(text).body) > 1:
+            with_code.append(path)
+    return with_code
+
+
+class _Adapter(ast.NodeTransformer):
+    """Says the same in the forms that the compiler makes fast code of."""
+
+    def visit_Module(self, node: ast.Module) -> ast.Module:
+        self.generic_visit(node)
+        body = [new for statement in node.body for new in _as_final(statement)]
+        return ast.Module(ast.parse(_PREAMBLE).body + body, [])
+
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        self.generic_visit(node)
+        name = node.func.id if isinstance(node.func, ast.Name) else None
+        is_plain = not node.keywords and not any(isinstance(a, ast.Starred) for a in node.args)
+        if name in ("min", "max") and is_plain and len(node.args) > 2:
+            return functools.reduce(lambda *pair: ast.Call(node.func, list(pair), []), node.args)
+        if name == "sum" and sys.version_info >= (3, 12):
+            # Python's own sum now makes up for rounding. The compiler's loop would not.
+            node.func = ast.Name("_python_sum")
+        return node
+
+
+def _as_final(statement: ast.stmt) -> list[ast.stmt]:
+    """Constants that are Final are built into the code."""
+    if not isinstance(statement, ast.Assign):
+        return [statement]
+    (target,), value = statement.targets, statement.value
+    pairs = [(target, value)]
+    if isinstance(target, ast.Tuple) and isinstance(value, ast.Tuple):
+        pairs = list(zip(target.elts, value.elts, strict=True))
+    if not all(isinstance(name, ast.Name) and name.id.isupper() for name, _ in pairs):
+        return [statement]
+    return ast.parse(
+        "\n".join(f"{ast.unparse(n)}: Final = {ast.unparse(v)}" for n, v in pairs)
+    ).body
