@@ -29,10 +29,11 @@ import numpy as np
 from node_agent.coding.buffer import GenerationBuffer, Layout
 from node_agent.coding.kernel import IsalMatrix, Matrix, load_isal
 from node_agent.protocol.sizes import LENGTH_PREFIX, content_capacity
+from testbed.compiling.loading import fastest, is_compiled
 
 PAYLOAD = 1500
 BLOCK_SIZES = (20, 60)
-RECODE_TARGET, DECODE_TARGET, OVERHEAD_TARGET = 25, 40, 1.5
+RECODE_TARGET, DECODE_TARGET, OVERHEAD_TARGET, DECODE_OVERHEAD = 25, 40, 1.5, 2
 ROUND_SECONDS = 0.02
 FIELD = galois.GF(2**8, irreducible_poly=0x11D, compile="jit-lookup")
 
@@ -95,14 +96,36 @@ def recoders(packets: list[bytes]) -> Contenders:
     return contenders
 
 
+def bare_decoder(packets: list[bytes]) -> Callable[[], ctypes.Array]:
+    """The three calls that ISA-L needs once it has all packets, with every argument made before."""
+    library, count = load_isal(), len(packets)
+    assert library is not None
+    matrix, payloads = b"".join(p[:count] for p in packets), [p[count:] for p in packets]
+    scratch, inverse = (ctypes.create_string_buffer(count**2) for _ in range(2))
+    tables, block = (ctypes.create_string_buffer(n) for n in (32 * count**2, count * PAYLOAD))
+    rows = (ctypes.c_char_p * count)(*payloads)
+    first = ctypes.addressof(block)
+    results = (ctypes.c_void_p * count)(*range(first, first + count * PAYLOAD, PAYLOAD))
+
+    def decode() -> ctypes.Array:
+        ctypes.memmove(scratch, matrix, len(matrix))  # the inversion destroys its input
+        library.gf_invert_matrix(scratch, inverse, count)
+        library.ec_init_tables(count, count, inverse, tables)
+        library.ec_encode_data(PAYLOAD, count, count, tables, rows, results)
+        return block
+
+    return decode
+
+
 def decoders(packets: list[bytes], content: bytes) -> Contenders:
     size, rows = len(packets), FIELD(as_array(packets))
 
-    def node(kernel: type[Matrix]) -> Callable[[], object]:
-        layout = Layout([size], PAYLOAD, kernel)
+    def node(kernel: type[Matrix] | None) -> Callable[[], object]:
+        coding = sys.modules[Layout.__module__] if kernel else fastest(Layout.__module__, "inter")
+        layout = coding.Layout([size], PAYLOAD, kernel)
 
         def decode() -> bytes | None:
-            buffer = GenerationBuffer(layout)
+            buffer = coding.GenerationBuffer(layout)
             for packet in packets:
                 if buffer.add(packet) and buffer.decodes(0):
                     return buffer.decode(0)
@@ -119,9 +142,13 @@ def decoders(packets: list[bytes], content: bytes) -> Contenders:
         "node, numpy": node(Matrix),
         "node, ISA-L": node(IsalMatrix),
     }
-    if any(each() != content for each in contenders.values()):
+    contenders |= {"node, compiled": node(None)} if is_compiled("inter") else {}
+    bare = bare_decoder(packets)
+    if any(
+        each() != content for each in [*contenders.values(), lambda: bytes(bare())[LENGTH_PREFIX:]]
+    ):
         sys.exit("a decoder is wrong")
-    return contenders
+    return contenders | {"bare ISA-L": bare}
 
 
 def seconds_a_call(work: Callable[[], object], calls: int) -> float:
@@ -151,8 +178,8 @@ def verdict(claim: str, met: bool) -> bool:
 
 
 def against_galois(figures: dict[str, float], target: float) -> bool:
-    fastest = min(figure for name, figure in figures.items() if name.startswith("galois"))
-    ratio = fastest / figures["node, ISA-L"]
+    least = min(figure for name, figure in figures.items() if name.startswith("galois"))
+    ratio = least / figures["node, ISA-L"]
     return verdict(f"{ratio:.1f} times faster than galois, target {target}", ratio >= target)
 
 
@@ -164,6 +191,11 @@ def measure(size: int, rounds: int) -> bool:
     claim = f"{overhead:.2f} times the bare call, target {OVERHEAD_TARGET}"
     met &= verdict(claim, overhead <= OVERHEAD_TARGET)
     decode = race(f"decode {size}", decoders(packets, content), rounds, size)
+    overhead = decode.get("node, compiled", decode["node, ISA-L"]) / decode["bare ISA-L"]
+    met &= verdict(
+        f"{overhead:.2f} times the bare calls, target {DECODE_OVERHEAD}",
+        overhead <= DECODE_OVERHEAD,
+    )
     return against_galois(decode, DECODE_TARGET) and met
 
 

@@ -20,7 +20,6 @@ _SHARED = re.compile(
 """Both forms use these as they are: their objects cross the border, or they are not hot."""
 _PREAMBLE = "from typing import Any, Final\n_python_sum: Any = sum"
 _ENGINE = ("virtual", "simulator")
-_MODULE = re.compile(r"\b(node_agent|testbed)(\.\w+)+")
 
 
 @functools.cache
@@ -62,11 +61,10 @@ def write_copy(folder: Path) -> list[Path]:
     with_code = []
     for name, file in modules().items():
         path = folder.joinpath(*copy_name(name).split(".")).with_suffix(".py")
-        text = file.read_text(encoding="utf-8")
-        text = _MODULE.sub(lambda m: copy_name(m[0]) if m[0] in modules() else m[0], text)
-        path.write_text(ast.unparse(_Adapter().visit(ast.parse(text))), encoding="utf-8")
-        if len(ast.parse(text).body) > 1:
+        tree = ast.parse(file.read_bytes())
+        if len(tree.body) > 1:
             with_code.append(path)
+        path.write_text(ast.unparse(_Adapter().visit(tree)), encoding="utf-8")
     return with_code
 
 
@@ -77,6 +75,25 @@ class _Adapter(ast.NodeTransformer):
         self.generic_visit(node)
         body = [new for statement in node.body for new in _as_final(statement)]
         return ast.Module(ast.parse(_PREAMBLE).body + body, [])
+
+    def visit_ImportFrom(self, node: ast.ImportFrom) -> list[ast.stmt]:
+        statements: list[ast.stmt] = []
+        for each in node.names:
+            if (whole := f"{node.module}.{each.name}") in modules():
+                statements.append(
+                    ast.Import([ast.alias(copy_name(whole), each.asname or each.name)])
+                )
+            else:
+                module = copy_name(str(node.module)) if node.module in modules() else node.module
+                statements.append(ast.ImportFrom(module, [each], 0))
+        return statements
+
+    def visit_Constant(self, node: ast.Constant) -> ast.Constant:
+        """The built-in schemes are named as `module:Class`."""
+        module, colon, name = str(node.value).partition(":")
+        return (
+            ast.Constant(f"{copy_name(module)}:{name}") if colon and module in modules() else node
+        )
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
         self.generic_visit(node)
