@@ -8,7 +8,7 @@ import sysconfig
 import tempfile
 from pathlib import Path
 
-from testbed.compiling.copying import PACKAGE, ROOT, source_digest, write_copy
+from testbed.compiling.copying import PACKAGE, source_digest, write_copy
 from testbed.compiling.loading import find_build, shelves
 from testbed.errors import RunError
 from testbed.video.cache import is_writable
@@ -53,7 +53,7 @@ def build(optimise: bool = True) -> Path:
 
 def _compile(folder: Path, optimise: bool) -> None:
     files = [str(each.relative_to(folder)) for each in write_copy(folder)]
-    path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+    path = os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path)
     done = subprocess.run(
         [sys.executable, "-m", __name__, "1" if optimise else "0", *files],
         cwd=folder,

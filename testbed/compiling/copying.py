@@ -6,12 +6,13 @@ import hashlib
 import re
 import sys
 import sysconfig
+from collections.abc import Sequence
 from pathlib import Path
 
 import node_agent
+import testbed
 
 PACKAGE = "nc_compiled"
-ROOT = Path(node_agent.__file__).parent.parent
 
 _SHARED = re.compile(
     r"node_agent\.(plan|events|content|programs|allocation\.(problem|linear)"
@@ -19,22 +20,26 @@ _SHARED = re.compile(
 )
 """Both forms use these as they are: their objects cross the border, or they are not hot."""
 _PREAMBLE = "from typing import Any, Final\n_python_sum: Any = sum"
-_ENGINE = ("virtual", "simulator")
+_ENGINE = ("backends.virtual", "backends.simulator")
+_BUILT_AGAINST = ("scenario.model", "backends.job", "results.log", "compiling.copying")
 
 
 @functools.cache
 def modules() -> dict[str, Path]:
     """The file of each module that is copied, by the module's name."""
-    files = sorted((ROOT / "node_agent").rglob("*.py"), key=Path.as_posix)
-    files += [ROOT / "testbed" / "backends" / f"{name}.py" for name in _ENGINE]
-    names = (".".join(each.relative_to(ROOT).with_suffix("").parts) for each in files)
-    return {
-        name: file
-        for name, file in zip(
-            (name.removesuffix(".__init__") for name in names), files, strict=True
-        )
-        if not _SHARED.match(name)
-    }
+    return {name: file for name, file in _sources(_ENGINE).items() if not _SHARED.match(name)}
+
+
+def _sources(of_testbed: Sequence[str]) -> dict[str, Path]:
+    """All of the node's modules, and these of the controller."""
+    node, controller = (Path(str(each.__file__)).parent for each in (node_agent, testbed))
+    found = {}
+    for file in sorted(node.rglob("*.py"), key=Path.as_posix):
+        name = ".".join(file.relative_to(node.parent).with_suffix("").parts)
+        found[name.removesuffix(".__init__")] = file
+    for name in of_testbed:
+        found[f"testbed.{name}"] = controller.joinpath(*name.split(".")).with_suffix(".py")
+    return found
 
 
 def copy_name(module: str) -> str:
@@ -44,13 +49,10 @@ def copy_name(module: str) -> str:
 
 def source_digest() -> str:
     """It covers the shared modules too, since the compiler builds their types and defaults in."""
-    files = sorted((ROOT / "node_agent").rglob("*.py"), key=Path.as_posix)
-    files += [*modules().values()][-len(_ENGINE) :]
-    files += [ROOT / "testbed" / name for name in ("scenario/model.py", "backends/job.py")]
-    files += [ROOT / "testbed/results/log.py", *sorted(Path(__file__).parent.glob("*.py"))]
     digest = hashlib.sha256(f"{sysconfig.get_config_var('EXT_SUFFIX')} {sys.version}".encode())
-    for file in files:
-        digest.update(f"\0{file.relative_to(ROOT).as_posix()}\0".encode() + file.read_bytes())
+    for name, file in _sources([*_ENGINE, *_BUILT_AGAINST]).items():
+        if not name.startswith("node_agent.programs."):
+            digest.update(f"\0{name}\0".encode() + file.read_bytes())
     return digest.hexdigest()[:20]
 
 

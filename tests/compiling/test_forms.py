@@ -17,7 +17,7 @@ pytestmark = pytest.mark.skipif(
     reason="this source has no build: run `nc-testbed compile`",
 )
 
-ROUGH = ["link_defaults={loss: 10%, burst: 2, delay: 15 ms, jitter: 5 ms}"]
+ROUGH = [f"link_defaults.{each}" for each in ("loss=10%", "burst=2", "delay=15ms", "jitter=5ms")]
 CHURN = [
     "workload.duration=5s",
     "events=[{at: 1 s, node: n7, state: down}, {at: 2 s, node: n7, state: up},"
