@@ -30,7 +30,7 @@ from testbed.results.summary import summarize
 from testbed.scenario.model import Scenario, VideoWorkload
 from testbed.scenario.saving import dump
 from testbed.scenario.timeline import timeline
-from testbed.video.sources import prepare_clips
+from testbed.video.sources import clip_warnings, prepare_clips
 
 if TYPE_CHECKING:
     from testbed.video.prepare import Encoding
@@ -71,7 +71,7 @@ def perform(
     plans = node_plans(scenario, options.seed, content, central.first_rates if central else None)
     facts = Centralized(gap=central.gap, reoptimised=central.instants) if central else None
     prescriptions = central.prescriptions if central else {}
-    environment = _environment(encodings)
+    environment, doubts = _environment(encodings), clip_warnings(encodings)
     job = summary = None
     with contextlib.ExitStack() as stack:
         try:
@@ -81,7 +81,7 @@ def perform(
                     scenario, folder, bool(encodings) and not scenario.live, options, stack
                 )
                 job = Job(scenario, plans, changes, options.seed, log, folder, store, prescriptions)
-                _introduce(job, backend, facts, environment)
+                _introduce(job, backend, facts, environment, doubts)
             with files.writing(folder or Path(tempfile.gettempdir())):
                 backend.execute(job)
             score(scenario, plans, log, store, encodings)
@@ -154,7 +154,11 @@ def _environment(encodings: Mapping[str, "Encoding"]) -> dict[str, Any]:
 
 
 def _introduce(
-    job: Job, backend: Backend, facts: Centralized | None, environment: Mapping[str, Any]
+    job: Job,
+    backend: Backend,
+    facts: Centralized | None,
+    environment: Mapping[str, Any],
+    warnings: Sequence[str],
 ) -> None:
     job.log.add(
         {
@@ -166,6 +170,8 @@ def _introduce(
         }
     )
     job.log.environment(0.0, **environment)
+    for text in warnings:
+        job.log.add({"event": "warning", "time": 0.0, "text": text})
     if job.folder:
         # Whatever happens from here on, even kill -9, the folder says that it is incomplete.
         files.write_summary(job.folder, summarize(job.scenario, job.log.records), reserve=True)

@@ -101,8 +101,10 @@ def _at_its_best(scenario: Scenario, index: int) -> _Best:
     for event in scenario.events:
         if isinstance(event, LinkEvent) and event.link == index:
             states.append(apply_settings(states[-1], event.forward))
-    rates = [state.rate or 0.0 for state in states]
-    rate = max(rates + [rate for _, rate in link.trace.steps] if link.trace else rates)
+    for quantity, trace in link.traces.items():
+        best = max(trace.values) if quantity == "rate" else min(trace.values)
+        states += [apply_settings(state, ((quantity, best),)) for state in states]
+    rate = max(state.rate or 0.0 for state in states)
     passes = 1 - min(map(_least_loss, states))
     delay = min(state.delay - state.jitter for state in states)
     pps = scenario.pps(rate)

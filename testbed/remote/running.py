@@ -81,16 +81,18 @@ def run_remote(
 def _with_local_names(scenario: Scenario) -> tuple[Scenario, dict[str, Path]]:
     """The scenario with its clips beside it, and the file that goes under each name."""
     names: dict[Path, str] = {}
+    clips: dict[str, Path] = {}
     sources = []
     for source in scenario.sources:
         if source.video is not None and source.video not in SAMPLES:
-            path = find_clip(source).path
-            # The suffix tells raw video from the rest.
-            plain = re.sub(r"[^\w.]", "_", path.name, flags=re.ASCII)[-80:]
-            name = names.setdefault(path, f"clip{len(names)}-{plain}")
+            clip = find_clip(source)
+            # The name tells raw video from the rest, and may give its layout.
+            plain = re.sub(r"[^\w.@×-]", "_", clip.files[0].name, flags=re.ASCII).replace("×", "x")
+            ending = f"%d{Path(plain).suffix}" if clip.images else plain[-200:]
+            name = names.setdefault(clip.path, f"clip{len(names)}-{ending}")
+            clips |= {name.replace("%d", str(i)): path for i, path in enumerate(clip.files)}
             source = dataclasses.replace(source, video=name)
         sources.append(source)
-    clips = {name: path for path, name in names.items()}
     return dataclasses.replace(scenario, sources=tuple(sources)), clips
 
 

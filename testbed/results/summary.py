@@ -52,6 +52,7 @@ def summarize(scenario: Scenario, records: Sequence[EventRecord]) -> RunSummary:
     links, rejected = _traffic(prediction.links, records)
     troubles = select(records, TroubleRecord)
     problems = [each["text"] for each in troubles if each["event"] == "problem"]
+    noted = [each["text"] for each in troubles if each["event"] == "warning"]
     if corrupt := [name for name, node in nodes.items() if node["corrupt"]]:
         problems.append(f"decoded bytes differ from the source's at {some(corrupt)}")
     data_bytes = sum(link["sent"] or 0 for link in links) * scenario.frame_size
@@ -64,7 +65,7 @@ def summarize(scenario: Scenario, records: Sequence[EventRecord]) -> RunSummary:
         "error": next((each["text"] for each in troubles if each["event"] == "failed"), None),
         "workload": workload,
         "environment": _environment(heading["environment"], records),
-        "warnings": heading["warnings"] + _warnings(nodes, workload, rejected),
+        "warnings": heading["warnings"] + noted + _warnings(nodes, workload, rejected),
         **means_of(list(nodes.values())),
         "groups": {name: {**means} for name, means in group_means(nodes.values()).items()},
         "latency": None,

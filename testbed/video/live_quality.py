@@ -66,7 +66,8 @@ def frame_pair(
 ) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
     """The encoder's input and the screen at the end of one span, as RGB."""
     shown = next(itertools.islice(_play(live, encoding, got), number, None)).shown
-    return to_rgb(_sent(encoding, number)[len(shown) - 1]), to_rgb(shown[-1])
+    look = encoding.footage.findings().look
+    return to_rgb(_sent(encoding, number)[len(shown) - 1], look), to_rgb(shown[-1], look)
 
 
 def save_video(
@@ -87,4 +88,4 @@ def save_video(
             span = spans.get(source) if source else None
             yield from span.shown if span else [grey(size)] * live.gop
 
-    write_video(pictures(), size, live.fps, path)
+    write_video(pictures(), size, live.fps, encodings[watched[0]].footage.findings().look, path)

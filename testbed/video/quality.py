@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from testbed.errors import RunError
 from testbed.video import h264, meters
-from testbed.video.clips import Size
-from testbed.video.pictures import FORMAT, Picture, centred, grey, psnr_y, to_frame, to_rgb
+from testbed.video.clips import Look, Size
+from testbed.video.pictures import FORMAT, Picture, centred, grey, psnr_y, tag, to_frame, to_rgb
 from testbed.video.prepare import Encoding
 
 Seen = Sequence[tuple[str, bytes | None] | None]
@@ -89,7 +89,8 @@ def frame_pair(
     showing = list(_showings(encodings, seen[: generation + 1]))[generation]
     if showing is None:
         raise ValueError(f"the viewer wanted nothing in generation {generation}")
-    return to_rgb(showing.sent()[frame]), to_rgb(showing.shown()[frame])
+    look = showing.encoding.footage.findings().look
+    return to_rgb(showing.sent()[frame], look), to_rgb(showing.shown()[frame], look)
 
 
 def save_video(encodings: Mapping[str, Encoding], seen: Seen, path: Path) -> None:
@@ -99,10 +100,13 @@ def save_video(encodings: Mapping[str, Encoding], seen: Seen, path: Path) -> Non
     footage = watched[0].footage
     blank = [grey(size)] * footage.gop
     gops = (each.shown() if each else blank for each in _showings(encodings, seen))
-    write_video((picture for gop in gops for picture in gop), size, footage.fps, path)
+    pictures = (picture for gop in gops for picture in gop)
+    write_video(pictures, size, footage.fps, footage.findings().look, path)
 
 
-def write_video(pictures: Iterable[Picture], size: Size, fps: float, path: Path) -> None:
+def write_video(
+    pictures: Iterable[Picture], size: Size, fps: float, look: Look, path: Path
+) -> None:
     try:
         with path.open("wb") as file, av.open(file, "w", format="mp4") as container:
             # The finest quantiser short of lossless, which browsers and QuickTime cannot play.
@@ -112,6 +116,7 @@ def write_video(pictures: Iterable[Picture], size: Size, fps: float, path: Path)
                 "libx264", rate, options, width=size[0], height=size[1], pix_fmt=FORMAT
             )
             assert isinstance(stream, av.VideoStream)
+            tag(stream.codec_context, look)
             for number, picture in enumerate(pictures):
                 container.mux(stream.encode(to_frame(centred(picture, size), number)))
             container.mux(stream.encode(None))

@@ -186,7 +186,7 @@ def test_a_brief_stall_passes_and_a_long_one_fails(tmp_path, stall, status):
 @mininet
 def test_links_that_are_tampered_with_fail_the_check(cli, tmp_path):
     commands = (
-        "r tc filter replace dev r-eth0 ingress protocol 0x88b5 pref 1 handle 1 "
+        "r tc filter replace dev r-eth0 ingress protocol all pref 1 handle 1 "
         "bpf da bytecode '1,6 0 0 0'\n"
         "r tc class change dev r-eth1 parent 1: classid 1:1 htb rate 100kbit burst 1600\n"
         "exit\n"

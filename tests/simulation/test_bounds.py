@@ -37,6 +37,8 @@ def one_link(link, more=""):
         ("rate: 20 pps", "events: [{at: 1 s, link: [s, v], rate: 40 pps}]", 8 / 40),
         ("rate: 20 pps", "events: [{at: 1 s, link: [s, v], rate: 10 pps}]", 8 / 20),
         ('trace: "time (s),rate (pps)\\n0,10\\n1,50\\n"', "", 8 / 50),
+        ('rate: 20 pps, delay_trace: "time_s,delay_ms\\n0,90\\n1,30\\n"', "", 0.03 + 8 / 20),
+        ('rate: 20 pps, loss_trace: "time_s,loss_%\\n0,50\\n1,0\\n"', "", 8 / 20),
     ],
 )
 def test_one_link(link, more, bound):

@@ -202,7 +202,7 @@ class EnvironmentRecord(_Timed):
 
 
 class TroubleRecord(_Timed):
-    event: Literal["problem", "failed"]
+    event: Literal["problem", "failed", "warning"]
     text: str
 
 

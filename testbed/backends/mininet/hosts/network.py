@@ -14,6 +14,7 @@ from node_agent.host.netlink import open_netlink
 from node_agent.host.sockets import MTU
 from testbed.backends.mininet.hosts.names import safe_names
 from testbed.backends.mininet.hosts.namespaces import inside, run_batch
+from testbed.backends.mininet.hosts.standing_tc import StandingTc
 from testbed.errors import RunError
 from testbed.results.verbose import LOGGER
 
@@ -32,6 +33,7 @@ class Host:
         self.node = net.addHost(word, ip=None)
         self.pid: int = self.node.pid
         self.interfaces: list[Interface] = []
+        self._tc: StandingTc | None = None
         with inside(self.pid):
             self.netlink = open_netlink()
             # Otherwise every link carries neighbour discovery.
@@ -39,12 +41,21 @@ class Host:
                 ipv6.write_text("1")
             run_batch("ip", ["link set dev lo up"])
 
-    def run(self, program: str, commands: Sequence[str]) -> str:
-        for command in commands:
-            if " show " not in command:  # those only read a setting back
-                LOGGER.debug("%s: %s %s", self.name, program, command)
+    def keep_tc(self) -> None:
+        """Make later settings quick. They must be such that making one twice does no harm."""
         with inside(self.pid):
-            return run_batch(program, commands)
+            self._tc = StandingTc()
+
+    def run(self, program: str, commands: Sequence[str], shows: Sequence[str] = ()) -> str:
+        """`shows` come last, and only read settings back."""
+        for command in commands:
+            LOGGER.debug("%s: %s %s", self.name, program, command)
+        if program == "tc" and self._tc:
+            if (shown := self._tc.run(commands, shows)) is not None:
+                return shown
+            self._tc = None  # A run of its own either works, or names the command that fails.
+        with inside(self.pid):
+            return run_batch(program, [*commands, *shows])
 
 
 @dataclass(frozen=True)
@@ -84,8 +95,8 @@ class _Veth(MininetLink):
 class Network:
     """All hosts and their links. Use it only inside `isolation`, whose end cleans it up."""
 
-    def __init__(self, names: Sequence[str], *, wire: bool) -> None:
-        _allow_files(len(names))
+    def __init__(self, names: Sequence[str], *, wire: bool, more_files: int = 0) -> None:
+        _allow_files(len(names), more_files)
         # Mininet's own set-up would raise sysctls of the whole machine, for good.
         Mininet.inited = True
         self.net = Mininet(controller=None, build=False)
@@ -114,8 +125,8 @@ def bring_up(host: Host) -> None:
     host.run("ip", [f"link set dev {each.name} up" for each in host.interfaces])
 
 
-def _allow_files(hosts: int) -> None:
-    needed = _FILES_A_HOST * hosts + _SPARE_FILES
+def _allow_files(hosts: int, more: int) -> None:
+    needed = _FILES_A_HOST * hosts + _SPARE_FILES + more
     _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     # No higher than is of use: mnexec closes every descriptor up to the limit, one at a time.
     soft = max(needed, min(hard, 1024))

@@ -1,7 +1,7 @@
 """The emulated links: building them, changing them live, and reading their counters."""
 
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -16,6 +16,8 @@ from testbed.scenario.model import Change, Channel, Link, LinkChange, LinkState
 _DRAIN = 1.0
 """Seconds that queues are given to empty at the end."""
 _POLL = 0.01
+_OFTEN = 10
+"""The hosts of a link that changes so many times each keep a tc running."""
 
 
 @dataclass(frozen=True)
@@ -32,13 +34,16 @@ class Links:
         self,
         hosts: Sequence[str],
         links: Sequence[Link],
-        changes: Iterable[Change],
+        changes: Sequence[Change],
         frame_size: int,
         seed: int,
     ) -> None:
         self._frame_size = frame_size
         wired = _wired_links(links, changes)
-        self.network = Network(hosts, wire=bool(wired))
+        counts = Counter(change.link for change in changes if isinstance(change, LinkChange))
+        restless = [links[index] for index, count in counts.items() if count >= _OFTEN]
+        ends = {name for link in restless for name in (link.parent, link.child)}
+        self.network = Network(hosts, wire=bool(wired), more_files=len(ends))
         self.directions = [self._connect(link, i in wired) for i, link in enumerate(links)]
         channels = {
             direction: channel
@@ -49,6 +54,8 @@ class Links:
         self.wire = self._make_wire(channels, seed)
         for host in filter(None, [self.network.wire, *self.network.hosts.values()]):
             bring_up(host)
+            if host.name in ends or (ends and host is self.network.wire):
+                host.keep_tc()
         self.meters = {
             each: ChannelMeter(
                 f"{each.sender.host.name}→{each.receiver.host.name}",

@@ -46,7 +46,7 @@ def apply(host: Host, settings: Sequence[Setting]) -> None:
     divider = "qdisc show dev lo"
     commands = [command for setting in settings for command in setting.commands]
     shows = [command for setting in settings for command in (setting.show, divider)]
-    answers = re.split(r"(?m)^qdisc noqueue 0: root.*$", host.run("tc", commands + shows))
+    answers = re.split(r"(?m)^qdisc noqueue 0: root.*$", host.run("tc", commands, shows))
     for setting, shown in zip(settings, answers + [""] * len(settings), strict=False):
         if not setting.holds(shown):
             raise RunError(
