@@ -26,10 +26,9 @@ def missing_tools() -> str | None:
     return None
 
 
-def build(optimise: bool = True) -> Path:
+def build() -> Path:
     """Return the folder of this source's build, which is made unless it is there."""
-    found = find_build()
-    if found and not (optimise and (found / "quick").exists()):
+    if found := find_build():
         return found
     if reason := missing_tools():
         raise RunError(
@@ -40,22 +39,22 @@ def build(optimise: bool = True) -> Path:
     try:
         shelf.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=shelf, prefix="partial-") as scratch:
-            _compile(Path(scratch, "work"), optimise)
+            _compile(Path(scratch, "work"))
             if source_digest() != digest:
                 raise RunError("the source changed while it was compiled. Compile it again.")
             older = sorted(shelf.glob("?" * len(digest)), key=os.path.getmtime)[: 1 - _KEPT]
-            for each in {*older, shelf / digest}:
+            for each in older:
                 shutil.rmtree(each, ignore_errors=True)
-            return Path(scratch, "work").replace(shelf / digest)
+            return find_build() or Path(scratch, "work").replace(shelf / digest)
     except OSError as error:
         raise RunError(f"cannot build in {shelf}: {error.strerror}") from error
 
 
-def _compile(folder: Path, optimise: bool) -> None:
+def _compile(folder: Path) -> None:
     files = [str(each.relative_to(folder)) for each in write_copy(folder)]
     path = os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path)
     done = subprocess.run(
-        [sys.executable, "-m", __name__, "1" if optimise else "0", *files],
+        [sys.executable, "-m", __name__, *files],
         cwd=folder,
         env={**os.environ, "PYTHONPATH": path},
         stdin=subprocess.DEVNULL,
@@ -69,17 +68,15 @@ def _compile(folder: Path, optimise: bool) -> None:
         raise RunError("\n".join(["the compiler failed:", *faults[:20]]))
     for scrap in ("build", ".mypy_cache"):
         shutil.rmtree(folder / scrap, ignore_errors=True)
-    if not optimise:
-        (folder / "quick").touch()
 
 
-def _main(level: str, *files: str) -> None:
+def _main(*files: str) -> None:
     from mypyc.build import mypycify
     from setuptools import Distribution
 
     options = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent"]
     extensions = mypycify(
-        [*options, *files], opt_level=level, debug_level="0", group_name=f"{PACKAGE}.library"
+        [*options, *files], opt_level="1", debug_level="0", group_name=f"{PACKAGE}.library"
     )
     for extension in extensions if sys.platform != "win32" else ():
         # A fused multiply and add rounds once, where Python rounds twice.

@@ -13,6 +13,7 @@ from testbed.results.folder import claim_folder, read_summary
 from testbed.runner import Options, perform
 from testbed.scenario.loading import parse
 from tests.experiments.helpers import SMALL
+from tests.live.support import ONE_LINK
 
 EVENTS = """events=[
   {at: 1 s, link: [a, b], state: down}, {at: 3 s, link: [a, b], state: up},
@@ -42,6 +43,21 @@ def test_serialisation_time_is_what_sets_ns3_apart(ns3):
     measured = delay("ns3")
     assert measured > 1.08 * delay("builtin")
     assert measured == pytest.approx(delay("builtin", *serialised), rel=0.04)
+    assert measured == pytest.approx(delay("builtin", "link_defaults.serialisation=true"), rel=0.02)
+
+
+@pytest.mark.parametrize("scheme", ["arq", "fec"])
+def test_the_baselines_outlast_failures(ns3, scheme):
+    settings = ["workload={kind: blocks, count: 10, timeout: 1 s}", EVENTS, f"scheme={scheme}"]
+    nodes = api.simulate(parse(SMALL, settings), engine="ns3").summary["nodes"]
+    assert (nodes["a"]["decoded"], nodes["b"]["corrupt"]) == (10, 0)
+    assert 6 <= nodes["b"]["decoded"] <= 7
+
+
+def test_a_live_datagram_takes_its_delay_and_its_length(ns3):
+    summary = api.simulate(parse(ONE_LINK), engine="ns3").summary
+    assert summary["decoded_fraction"] == 1
+    assert summary["latency"]["p50"] == pytest.approx(0.01 + 1 / 400, rel=0.02)
 
 
 @pytest.mark.parametrize("failure", [RunError, KeyboardInterrupt])

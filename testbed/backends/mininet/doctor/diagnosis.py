@@ -16,6 +16,7 @@ from testbed.backends.mininet.doctor.link_tests import (
     measure,
 )
 from testbed.backends.mininet.hosts.requirements import missing_software, unshare_command
+from testbed.compiling.loading import find_build
 from testbed.errors import RunError
 from testbed.scenario.model import Channel
 
@@ -36,6 +37,7 @@ def examine() -> Iterator[Diagnosis]:
     system = f"{platform.system()} {platform.release()}, {os.cpu_count()} cores"
     yield Diagnosis("ok", "machine", f"{system}, Python {platform.python_version()}")
     yield _coding()
+    yield _compiled()
     yield _video()
     if missing := missing_software():
         yield from (Diagnosis("fail", "software", line) for line in missing)
@@ -55,6 +57,12 @@ def _coding() -> Diagnosis:
         return Diagnosis("ok", "coding", "ISA-L")
     cure = "sudo apt-get install libisal2, and leave NC_TESTBED_KERNEL unset"
     return Diagnosis("note", "coding", f"numpy, which is slower than ISA-L: {cure}")
+
+
+def _compiled() -> Diagnosis:
+    if find_build():
+        return Diagnosis("ok", "nodes", "compiled")
+    return Diagnosis("note", "nodes", "not compiled, and so slower: run `nc-testbed compile`")
 
 
 def _video() -> Diagnosis:
