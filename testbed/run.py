@@ -67,20 +67,27 @@ def _missing_tools() -> list[str]:
 
 def _environment(missing: list[str]) -> Path:
     """The checkout's own environment, which is set up first if it has to be."""
-    lack = f"{sys.executable} lacks: {', '.join(missing)}"
+    more = f" and {len(missing) - 4} more" if len(missing) > 4 else ""
+    lack = f"{sys.executable} lacks: {', '.join(missing[:4])}{more}"
     if sys.platform != "linux":
         sys.exit(f"{lack}\nInstall with `pip install .` in {ROOT}. Emulation itself needs Linux.")
     # This interpreter may be the only one that is new enough.
-    path = os.pathsep.join([os.environ.get("PATH", os.defpath), str(Path(sys.executable).parent)])
-    environment = {**os.environ, "PATH": path}
-    done = subprocess.run([*SETUP, "--check"], env=environment, capture_output=True, text=True)
+    folders = [os.environ.get("PATH"), os.defpath, str(Path(sys.executable).parent)]
+    environment = {**os.environ, "PATH": os.pathsep.join(filter(None, folders))}
+    done = subprocess.run([*SETUP, "--check"], env=environment, capture_output=True)
     if done.returncode:
-        print(lack, done.stderr, sep="\n", end="", file=sys.stderr, flush=True)
+        _say(f"{lack}\n{os.fsdecode(done.stderr)}")
         _get_consent()
-        done = subprocess.run(SETUP, env=environment, stdout=subprocess.PIPE, text=True)
+        done = subprocess.run(SETUP, env=environment, stdout=subprocess.PIPE)
         if done.returncode:
             sys.exit("error: the set-up failed, so nothing was run.")
-    return Path(done.stdout.strip())
+    return Path(os.fsdecode(done.stdout).strip())
+
+
+def _say(text: str) -> None:
+    # Where standard error is closed, print() would write into the JSON on standard output.
+    if sys.stderr:
+        print(text, end="", file=sys.stderr, flush=True)
 
 
 def _get_consent() -> None:
@@ -88,7 +95,7 @@ def _get_consent() -> None:
         again = " ".join(map(shlex.quote, [sys.executable, *sys.argv]))
         sys.exit(f"error: setting these up needs root. Run: sudo {again}")
     if sys.stdin and sys.stdin.isatty():
-        print("Install these now with scripts/setup? [Y/n] ", end="", file=sys.stderr, flush=True)
+        _say("Install these now with scripts/setup? [Y/n] ")
         # No line at all is Ctrl-D, which is not a yes.
         if sys.stdin.readline().lower() not in ("\n", "y\n", "yes\n"):
             sys.exit("Nothing was installed.")

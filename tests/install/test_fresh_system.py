@@ -1,58 +1,41 @@
-"""The Vagrantfile's set-up and the first command, on a new system made by debootstrap."""
-
-import platform
-import shutil
-from pathlib import Path
+"""The set-up, the first command and the tests, on new Debian systems."""
 
 import pytest
 
-from tests.install.conftest import SHORT, assert_streamed, call, copy_checkout, needs_root
+from tests.install.conftest import SHORT, assert_streamed, needs_root
+from tests.install.systems import debian, needs_mmdebstrap
 
-# The mounts belong to a namespace of their own, and go when the command ends. Mininet needs the
-# root to be a mount point.
-ENTER = """
-    mount --bind "$1" "$1" && cd "$1" && shift
-    mount -t proc proc proc && mount --rbind /sys sys && mount --rbind /dev dev || exit
-    exec chroot . env -C /vagrant PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin HOME=/root "$@"
-"""
+pytestmark = [pytest.mark.slow, needs_root, needs_mmdebstrap]
+
 AS_USER = ["setpriv", "--reuid=1000", "--regid=1000", "--clear-groups", "env", "HOME=/home/user"]
+AS_SUDO = ["SUDO_UID=1000", "SUDO_GID=1000"]
 
 
-def own_release():
-    """The release that this machine runs, and the mirror that its apt uses for it."""
-    release = platform.freedesktop_os_release()["VERSION_CODENAME"]
-    mirrors = call("apt-get", "indextargets", "--format", "$(REPO_URI)", f"Release: {release}")
-    if not mirrors.stdout:
-        pytest.skip("apt knows no mirror: run apt-get update")
-    return release, mirrors.stdout.split()[0]
-
-
-@pytest.fixture
-def system(tmp_path):
-    root = tmp_path / "root"
-    release, mirror = own_release()
-    sections = "main,universe" if "Ubuntu" in platform.freedesktop_os_release()["NAME"] else "main"
-    options = ["--variant=minbase", f"--components={sections}", "--include=ca-certificates"]
-    call("unshare", "--mount", "debootstrap", *options, release, root, mirror)
-    # The new system reaches the package registries in the same way as this one.
-    for name in ("etc/hosts", "etc/resolv.conf", "etc/ssl/certs/ca-certificates.crt"):
-        shutil.copy(Path("/", name), root / name)
-    copy_checkout(root / "vagrant")
-    (root / "home" / "user").mkdir()
-    call("chown", "-R", "1000:1000", root / "vagrant", root / "home" / "user")
-    yield lambda *command: call("unshare", "--mount", "sh", "-c", ENTER, "sh", root, *command)
-    shutil.rmtree(root)
-
-
-@pytest.mark.slow
 @pytest.mark.mininet
-@needs_root
-@pytest.mark.skipif(not shutil.which("debootstrap"), reason="needs debootstrap")
-def test_a_system_with_no_python_is_set_up_and_streams(system):
-    system("bash", "/vagrant/scripts/setup")
-    assert system("bash", "/vagrant/scripts/setup").stderr == ""
+@pytest.mark.parametrize("release", ["bookworm", "trixie", "testing"])
+def test_a_system_with_no_python_is_set_up_and_streams(release, tmp_path):
+    with debian(release, tmp_path / "root") as system:
+        assert len(system.bare("/vagrant/scripts/setup").stderr.splitlines()) == 5
+        assert system("scripts/setup").stderr == ""
 
-    as_sudo = ["SUDO_UID=1000", "SUDO_GID=1000"]
-    assert_streamed(system(*as_sudo, "python", "testbed/run.py", "toy.yaml", *SHORT), "mininet")
-    assert_streamed(system(*AS_USER, "nc-testbed", "simulate", "toy", *SHORT), "simulator")
-    assert system("find", ".", "-user", "root", "-not", "-name", "*.pyc").stdout == ""
+        first_command = system(*AS_SUDO, "python", "testbed/run.py", "toy.yaml", *SHORT)
+        assert_streamed(first_command, "mininet")
+        assert_streamed(system(*AS_USER, "nc-testbed", "simulate", "toy", *SHORT), "simulator")
+        assert system("find", ".", "-user", "root", "-not", "-name", "*.pyc").stdout == ""
+
+
+def test_a_system_with_an_old_python_is_told_so_and_left_as_it_was(tmp_path):
+    with debian("bullseye", tmp_path / "root", ["python3"]) as system:
+        before = system.packages()
+        said = system("python3", "testbed/run.py", "toy.yaml", status=1).stderr
+        assert "needs Python 3.11 or later (this system has 3.9)" in said
+        assert "sudo NC_TESTBED_PYTHON=" in said
+        assert system.packages() == before
+
+
+@pytest.mark.systems
+@pytest.mark.mininet
+@pytest.mark.parametrize("release", ["trixie", "testing"])
+def test_the_default_suite_passes(release, tmp_path):
+    with debian(release, tmp_path / "root") as system:
+        system("scripts/test")

@@ -87,6 +87,6 @@ def test_from_a_git_url(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.mininet
-@pytest.mark.parametrize("version", ["3.11", "3.12", "3.13"])
+@pytest.mark.parametrize("version", ["3.11", "3.12", "3.13", "3.14"])
 def test_the_wheel_with_its_own_libraries(wheel, tmp_path, version):
     install_and_stream(wheel, tmp_path, find_python(version))

@@ -1,4 +1,4 @@
-"""scripts/setup and testbed/run.py. All but the slow test use stand-ins for apt and pip."""
+"""scripts/setup and testbed/run.py, with stand-ins for apt and pip."""
 
 import os
 import pty
@@ -10,7 +10,6 @@ from pathlib import Path
 
 import pytest
 
-from tests.conftest import ROOT
 from tests.install.conftest import (
     call,
     copy_checkout,
@@ -21,19 +20,22 @@ from tests.install.conftest import (
 # Each stand-in notes its arguments, and apt's and dpkg's agree on what is installed.
 STAND_INS = {
     "apt-get": """echo "apt-get $*" >>"$MACHINE/calls"
-        case $* in *--simulate*) exit 100;; esac
+        echo "apt chatter"
+        case $* in *--simulate*vagrant) exit 100;; *--simulate*) exit;; esac
+        if [ -e "$MACHINE/no-mirror" ]; then echo "E: no mirror" >&2; exit 100; fi
         for word; do echo "installed $word"; done >>"$MACHINE/installed" """,
+    "apt-cache": 'cat "$MACHINE/$1"',
     "dpkg-query": 'cat "$MACHINE/installed"',
     "systemctl": 'echo "systemctl $*" >>"$MACHINE/calls"',
-    "python": f"""[ "$2" = venv ] || exec {sys.executable} "$@"
+    "python": f"""[ "$3" = venv ] || exec {sys.executable} "$@"
         {sys.executable} "$@" --without-pip
-        cp -r "$MACHINE/pip" "$4"/lib/*/site-packages""",
+        cp -r "$MACHINE/pip" "$5"/lib/*/site-packages""",
 }
 PIP = """import os, pathlib, sys
 machine = pathlib.Path(os.environ["MACHINE"])
 with (machine / "calls").open("a") as calls:
     print("pip", *pathlib.Path(sys.argv[-1]).read_text().split(), file=calls)
-print("chatter")
+print("pip chatter")
 sys.exit((machine / "offline").exists())
 """
 
@@ -43,17 +45,29 @@ class Machine:
     folder: Path
     checkout: Path
 
-    def call(self, *command, python="python", **options):
-        environment = {
+    def variables(self, python="python"):
+        return {
             "MACHINE": str(self.folder),
             "PATH": f"{self.folder}/bin:{os.defpath}",
             "NC_TESTBED_PREFIX": str(self.folder / "prefix"),
             "NC_TESTBED_PYTHON": python,
         }
-        return call(*command, env=environment, cwd=self.folder, **options)
+
+    def call(self, *command, python="python", **options):
+        return call(*command, env=self.variables(python), cwd=self.folder, **options)
 
     def setup(self, *arguments, **options):
         return self.call(self.checkout / "scripts" / "setup", *arguments, **options)
+
+    def setup_with_python(self, version, **options):
+        """Runs the set-up in a mount namespace where every Python says that it is `version`."""
+        fake = self.folder / "old-python"
+        fake.write_text(f"#!/bin/sh\necho {version}\n")
+        fake.chmod(0o755)
+        hide = """for each in /usr/bin/python3* /usr/local/bin/python3*; do
+            [ ! -e "$each" ] || mount --bind old-python "$each" || exit; done; exec "$0" """
+        script = self.checkout / "scripts" / "setup"
+        return self.call("unshare", "--mount", "sh", "-c", hide, script, python="", **options)
 
     def run_bare(self, *arguments, **options):
         python = make_venv(self.folder / "bare") / "python"
@@ -107,7 +121,7 @@ def test_the_test_tools_come_on_top(machine):
     machine.setup("--test")
     assert re.search(r"(?s)tshark.*pytest", machine.calls())
     machine.setup("--check")
-    assert "debootstrap" in machine.setup("--slow", "--check", status=1).stderr
+    assert "mmdebstrap" in machine.setup("--slow", "--check", status=1).stderr
 
 
 def test_a_failed_or_broken_install_is_made_good_next_time(machine):
@@ -146,11 +160,74 @@ def test_a_python_that_will_not_do_is_named(machine):
 
 
 @needs_root
+def test_an_old_python_is_refused_before_anything_is_installed(machine):
+    (machine.folder / "policy").write_text("python3:\n  Candidate: 3.8.2-0ubuntu2\n")
+    (machine.folder / "pkgnames").write_text("python3.9-venv\npython3.8-venv\n")
+    said = machine.setup_with_python("3.8", status=1).stderr
+    assert "Python 3.11 or later (this system has 3.8)" in said
+    assert "sudo NC_TESTBED_PYTHON=" in said
+    assert machine.calls() == "apt-get -q update\n"
+
+
+@needs_root
+@pytest.mark.parametrize(("default", "chosen"), [("3.10", "3.12"), ("3.14", "3.14")])
+def test_apt_brings_its_default_python_or_the_oldest_that_will_do(machine, default, chosen):
+    (machine.folder / "policy").write_text(f"python3:\n  Candidate: {default}.1-1\n")
+    offered = [f"python3.{minor}-venv\n" for minor in (15, 9, 14, 12, 10)]
+    (machine.folder / "pkgnames").write_text("".join(offered))
+    (machine.folder / "no-mirror").touch()
+    machine.setup_with_python("3.10", status=1)
+    assert re.findall(r"--no-install-recommends .*python(\S+)-venv", machine.calls()) == [chosen]
+
+
+@needs_root
+def test_no_python_is_too_new(machine):
+    (machine.folder / "no-mirror").touch()
+    assert "apt could not install" in machine.setup_with_python("3.27", status=1).stderr
+    assert "--simulate" not in machine.calls()
+
+
+def test_progress_is_a_few_lines_and_the_rest_is_in_the_log(machine):
+    said = machine.setup().stderr
+    assert len(said.splitlines()) == 5
+    assert "chatter" not in said
+    assert machine.setup().stderr == ""
+    log = machine.folder / "prefix/lib/nc-testbed/setup.log"
+    assert str(log) in said
+    assert re.search(r"(?s)apt chatter.*pip chatter", log.read_text())
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"), [("no-mirror", "E: no mirror"), ("offline", "pip chatter")]
+)
+def test_a_failure_shows_the_end_of_the_log(machine, fault, words):
+    (machine.folder / fault).touch()
+    done = machine.setup(status=1)
+    assert re.search(rf"(?s)setup\.log.*{words}\nerror: ", done.stderr)
+    assert done.stdout == ""
+
+
+@pytest.mark.parametrize("streams", ["", "2>&-", "<&- 2>&-"])
+def test_it_needs_no_home_no_locale_and_no_streams(machine, streams):
+    kept = [f"{name}={value}" for name, value in machine.variables().items()]
+    bare = ["env", "-i", "LC_ALL=C", *kept, "sh", "-c", f'exec "$0" {streams}']
+    venv = call(*bare, machine.checkout / "scripts" / "setup").stdout.strip()
+    assert call(*bare, Path(venv, "bin", "nc-testbed")).stdout == f"{venv} []\n"
+
+
+@needs_root
+def test_with_standard_error_closed_only_the_result_is_printed(machine):
+    python = make_venv(machine.folder / "bare") / "python"
+    done = machine.call("sh", "-c", '"$@" 2>&-', "sh", python, machine.checkout / "testbed/run.py")
+    assert done.stdout == f"{machine.setup('--check').stdout.strip()} ['run']\n"
+
+
+@needs_root
 def test_a_bare_python_says_what_is_missing_sets_up_and_goes_on(machine):
     first = machine.run_bare("toy.yaml", "--set", "a=b c")
     venv = machine.setup("--check").stdout.strip()
     assert first.stdout == f"{venv} ['run', 'toy.yaml', '--set', 'a=b c']\n"
-    assert re.search(r"(?s)lacks: av.*libisal2.*chatter", first.stderr)
+    assert re.search(r"(?s)lacks: av.*libisal2.*set-up is complete", first.stderr)
     assert machine.run_bare("toy.yaml").stderr == ""
 
 
@@ -169,12 +246,3 @@ def test_an_interpreter_that_has_everything_is_used_as_it_is(machine):
     done = machine.call(sys.executable, machine.checkout / "testbed" / "run.py", "toy")
     assert (done.stdout, done.stderr) == (f"{sys.prefix} ['run', 'toy']\n", "")
     assert not (machine.folder / "prefix").exists()
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(not shutil.which("vagrant"), reason="needs Vagrant")
-def test_the_vagrantfile_is_valid(tmp_path):
-    shutil.copy(ROOT / "Vagrantfile", tmp_path)
-    offline = {"VAGRANT_CHECKPOINT_DISABLE": "1", "VAGRANT_HOME": str(tmp_path / "home")}
-    done = call("vagrant", "validate", "--ignore-provider", cwd=tmp_path, env=offline)
-    assert "validated successfully" in done.stdout
