@@ -10,7 +10,7 @@ from tests.conftest import ROOT
 
 SHORT = ["--set", "workload.duration=3s", "--json"]
 _PARTS = ["node_agent", "testbed", "topologies", "scripts"]
-_FILES = ["setup.py", "pyproject.toml", "MANIFEST.in", "LICENSE"]
+_FILES = ["setup.py", "pyproject.toml", "MANIFEST.in", "LICENSE", "Vagrantfile"]
 
 needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="needs root")
 
