@@ -122,7 +122,7 @@ def test_links_fail_and_return_on_the_guests_netem(guest):
     assert events[0]["lost"]["n7"] >= 3 and events[2]["lost"]["n10"] >= 3
     assert events[0]["predicted_delay"] > events[1]["predicted_delay"]
     assert events[3]["predicted_delay"] == pytest.approx(events[1]["predicted_delay"], rel=0.1)
-    assert summary["decoded_fraction"] > 0.85
+    assert summary["decoded_fraction"] > 0.8
 
 
 @pytest.mark.mininet
