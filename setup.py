@@ -17,6 +17,8 @@ REQUIRES = [
     "paramiko>=3.4.1",
     "pillow>=10.1",
     "pydantic>=2.8",
+    # From release 2 on, its wheels bring Graphviz with them.
+    "pygraphviz>=2.0",
     "pyyaml>=6.0.1",
     "rich>=13.7",
     "scapy>=2.6",
@@ -33,7 +35,9 @@ TEST = [
     *DASK,
     "coverage>=7.10.6",
     "hypothesis>=6.100",
+    "imageio-ffmpeg>=0.6",
     "jsonschema>=4.18",
+    "pandas>=2.2",
     "psutil>=5.9",
     "pytest>=8",
     "pytest-xdist>=3.5",
