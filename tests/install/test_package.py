@@ -34,6 +34,8 @@ def command(wheel, tmp_path_factory):
     call(*pip, "install", "--no-deps", "--no-index", wheel)
     [site] = folder.glob("lib/*/site-packages")
     (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    # This is how setuptools gives Mininet its distutils, which Python lacks from 3.12 on.
+    shutil.copy(Path(sysconfig.get_path("purelib"), "distutils-precedence.pth"), site)
     return programs / "nc-testbed"
 
 
