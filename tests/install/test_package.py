@@ -34,6 +34,8 @@ def command(wheel, tmp_path_factory):
     call(*pip, "install", "--no-deps", "--no-index", wheel)
     [site] = folder.glob("lib/*/site-packages")
     (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    # This is how setuptools gives Mininet its distutils, which Python lacks from 3.12 on.
+    shutil.copy(Path(sysconfig.get_path("purelib"), "distutils-precedence.pth"), site)
     return programs / "nc-testbed"
 
 
@@ -87,6 +89,6 @@ def test_from_a_git_url(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.mininet
-@pytest.mark.parametrize("version", ["3.11", "3.12", "3.13"])
+@pytest.mark.parametrize("version", ["3.11", "3.12", "3.13", "3.14"])
 def test_the_wheel_with_its_own_libraries(wheel, tmp_path, version):
     install_and_stream(wheel, tmp_path, find_python(version))
