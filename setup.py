@@ -12,23 +12,26 @@ REQUIRES = [
     "highspy>=1.16",
     "jinja2>=3.1",
     "matplotlib>=3.8",
+    # Its mypyc is what `nc-testbed compile` runs.
+    "mypy>=2.4.1",
     "networkx>=3.4",
     "numpy>=1.26",
     "paramiko>=3.4.1",
     "pillow>=10.1",
     "pydantic>=2.8",
     # From release 2 on, its wheels bring Graphviz with them.
-    "pygraphviz>=2.0",
+    "pygraphviz>=2.0.4",
     "pyyaml>=6.0.1",
     "rich>=13.7",
     "scapy>=2.6",
     "scikit-video>=1.1.11",
     "scipy>=1.13",
+    # mypyc builds with it, and Mininet imports its distutils.
+    "setuptools>=70.1",
     "typer>=0.16",
     "typing-extensions>=4.12",
 ]
-# Mininet imports distutils, which only setuptools provides from Python 3.12 on.
-LINUX_REQUIRES = ["mininet>=2.3.0.dev6", "setuptools>=66"]
+LINUX_REQUIRES = ["mininet>=2.3.0.dev6"]
 
 DASK = ["dask[distributed]>=2024.8"]
 TEST = [
@@ -41,7 +44,6 @@ TEST = [
     "psutil>=5.9",
     "pytest>=8",
     "pytest-xdist>=3.5",
-    "setuptools>=70.1",
     "types-PyYAML",
     # New releases of these two bring new complaints about unchanged code.
     "mypy~=2.4.1",

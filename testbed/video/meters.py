@@ -8,6 +8,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import av
+import av.filter
 
 from testbed.errors import RunError
 from testbed.video.pictures import FORMAT, Picture, size_of, to_frame

@@ -228,7 +228,7 @@ def test_the_prompt_runs_commands_on_hosts_and_takes_ctrl_c_itself(tmp_path):
     with start(arguments, prefix=["setsid", "--ctty"], stdin=terminal, stderr=terminal) as process:
         try:
             answer(b"", b"mininet> ")
-            answer(b"r tc qdisc show\n", b"qdisc htb 1: dev r-eth1")
+            answer(b"r tc -color=never qdisc show\n", b"qdisc htb 1: dev r-eth1")
             eventually(lambda: shows(b"mininet> "))
             answer(b"v sh -c 'echo a$0; exec sleep 100' sleep\n", b"asleep")
             answer(b"\x03", b"mininet> ")
