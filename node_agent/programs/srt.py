@@ -16,6 +16,8 @@ class Srt(Program):
         return {
             "latency": max(1, int(1000 * leg.latency)),
             "payloadsize": self.largest,
+            # Where no repeat can come in time, asking again only fills the link.
+            "nakreport": int(leg.latency > leg.round_trip),
             # So many may overtake a packet before it is asked for again.
             "lossmaxttl": math.ceil(2 * leg.jitter * leg.datagrams_per_second),
         }
@@ -34,9 +36,10 @@ class Srt(Program):
 
 
 class SrtWithFec(Srt):
-    """One parity packet follows every three, and what that cannot mend is asked for as usual."""
+    """One parity packet follows every three, and what that cannot mend is asked for, if there is time."""
 
     largest = 1452
 
     def settings(self, leg: Leg) -> dict[str, object]:
-        return super().settings(leg) | {"packetfilter": "fec,cols:3,rows:1"}
+        asking = "" if leg.latency > leg.round_trip else ",arq:never"
+        return super().settings(leg) | {"packetfilter": f"fec,cols:3,rows:1{asking}"}

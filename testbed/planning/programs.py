@@ -59,10 +59,12 @@ def legs_of(scenario: Scenario, program: Program) -> list[Leg]:
     for session, source in enumerate(scenario.sources):
         latencies: dict[tuple[str, ...], float] = {}
         for path in _paths(scenario, source):
-            parts: list[tuple[str, ...]] = list(pairwise(path)) if settings.hop_by_hop else [path]
             forward = [links[ends].forward for ends in pairwise(path)]
-            spare = scenario.live.latency - program.margin * len(parts)
-            spare -= sum(channel.delay + channel.jitter for channel in forward)
+            spare = scenario.live.latency - sum(each.delay + each.jitter for each in forward)
+            if (hop_by_hop := settings.hop_by_hop) is None:
+                hop_by_hop = program.margin * len(forward) <= spare / 2
+            parts: list[tuple[str, ...]] = list(pairwise(path)) if hop_by_hop else [path]
+            spare -= program.margin * len(parts)
             weights = [
                 _round_trip([links[ends] for ends in pairwise(part)]) + _LEAST_ROUND_TRIP
                 for part in parts

@@ -131,6 +131,7 @@ def programs_of(file: ScenarioFile, faults: Faults) -> dict[str, ProgramSettings
             place = section.place() if section else file.place("programs")
             faults.add(place, f"{quote(name)} is not a program. {suggest(name, PROGRAMS)}")
         if section:
-            settings = section.route != "end-to-end", tuple((section.options or {}).items())
+            hop_by_hop = None if section.route is None else section.route == "hop-by-hop"
+            settings = hop_by_hop, tuple((section.options or {}).items())
             programs[name if ":" in name else name.lower()] = ProgramSettings(*settings)
     return programs

@@ -263,9 +263,12 @@ Workload = VideoWorkload | BlocksWorkload | LiveWorkload
 
 @dataclass(frozen=True)
 class ProgramSettings:
-    """How a scheme that is a program is set up. `options` go into its URLs."""
+    """How a scheme that is a program is set up. `options` go into its URLs.
 
-    hop_by_hop: bool = True
+    With no choice of route, the time that there is decides.
+    """
+
+    hop_by_hop: bool | None = None
     options: tuple[tuple[str, str], ...] = ()
 
 

@@ -107,7 +107,7 @@ def _coding(coding: Coding) -> Line:
 
 
 def _program(settings: ProgramSettings) -> Line:
-    route = "hop-by-hop" if settings.hop_by_hop else "end-to-end"
+    route = {True: "hop-by-hop", False: "end-to-end", None: None}[settings.hop_by_hop]
     return _given(route=route, options=dict(settings.options) or None)
 
 

@@ -279,8 +279,8 @@ class ProgramSection(Section):
     what = "a program"
     example = "Write it like srt: {route: end-to-end, options: {latency: 120}}."
 
-    route: Annotated[str, _text(_keyword, words=_ROUTES), _words(*_ROUTES)] = _key(
-        "Whether each link has a connection of its own, or each viewer.", _ROUTES[0]
+    route: Annotated[str, _text(_keyword, words=_ROUTES), _words(*_ROUTES)] | None = _key(
+        "Whether each link has a connection of its own, or each viewer. Default: by the latency."
     )
     options: (
         Annotated[dict[str, str], PlainValidator(_options), _json({"type": "object"})] | None

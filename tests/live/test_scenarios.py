@@ -78,6 +78,12 @@ def test_legs_share_all_the_time_that_the_path_leaves():
     assert len({port for leg in legs for port in (leg.port, leg.inlet, leg.outlet)}) == 9
 
 
+def test_a_path_with_no_time_for_each_hops_margin_goes_end_to_end():
+    assert len(legs_of(scenario(CHAIN, "scheme=srt", "latency=100ms"), Srt())) == 1
+    told = "programs={srt: {route: hop-by-hop}}"
+    assert len(legs_of(scenario(CHAIN, "scheme=srt", "latency=100ms", told), Srt())) == 3
+
+
 def test_a_path_is_the_quickest_that_has_room():
     def paths(source, *overrides):
         whole = "programs={srt: {route: end-to-end}}"
