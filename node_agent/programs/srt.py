@@ -36,7 +36,7 @@ class Srt(Program):
 
 
 class SrtWithFec(Srt):
-    """One parity packet follows every three, and what that cannot mend is asked for, if there is time."""
+    """A parity packet follows every three. What it cannot mend is asked for, given time."""
 
     largest = 1452
 

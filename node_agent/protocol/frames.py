@@ -258,6 +258,7 @@ def _unpack_report(body: bytes, at: int, restless: bool) -> Report:
     times_fit = all(0 <= time <= MAX_REPORTED_TIME for time in (delay, jitter, queueing))
     if not (times_fit and rate >= MIN_REPORTED_RATE / 2 and loss <= LOSS_STEPS):
         raise FrameError("malformed")
+    rate = rate if rate < MAX_RATE / 2 else math.inf
     return Report(number, sequence, rate, loss / LOSS_STEPS, delay, jitter, queueing, restless)
 
 

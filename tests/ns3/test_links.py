@@ -61,8 +61,8 @@ def play(forward, script, reverse=Channel(), seed=0):  # noqa: B008
 
 
 def test_every_setting_of_a_channel_is_known_here():
-    """A new one has to be passed on to links.cc, or it would be ignored."""
-    known = {"rate", "loss", "burst", "delay", "jitter", "queue"}
+    """A new one has to reach links.cc, or it would be ignored. ns-3 always serialises."""
+    known = {"rate", "loss", "burst", "delay", "jitter", "queue", "serialisation"}
     assert {field.name for field in fields(Channel)} == known
 
 

@@ -24,7 +24,8 @@ def simulate(scenario, *overrides, seed=0):
 
 
 def before(result, time):
-    return [record for record in result.events if record["time"] < time]
+    """A `traffic` record is about the half second after its time, and only in runs that change."""
+    return [each for each in result.events if each["time"] < time and each["event"] != "traffic"]
 
 
 def total(summary, key):

@@ -144,11 +144,14 @@ class Orderer:
 
     def _is_hopeless(self, generation: int, need: Order, ports: list[int], now: float) -> bool:
         """Whether even idle links that lost nothing could not bring a video generation in time."""
-        left = self._playback.deadline(generation) - now
-        ways = [self._neighbours[port].link.forward for port in ports]
+        if self._timetable.kind != "video":
+            return False
+        rate = sum(self._neighbours[port].link.forward.rate for port in ports)
         # What has been sent already arrives within the delay, so that is not taken off.
-        most = sum(2 + way.rate * left for way in ways)
-        return self._timetable.kind == "video" and need.wanted.bit_count() > most
+        rest = need.wanted.bit_count() - 2 * len(ports)
+        # Links that are too slow for any generation must carry something, or no rise would show.
+        too_slow = rest > rate * 2 * self._timetable.period
+        return rest > rate * (self._playback.deadline(generation) - now) and not too_slow
 
 
 def _adds(order: Order, told: Order | None) -> bool:
