@@ -33,6 +33,7 @@ def test_results_are_in_the_scenarios_time_and_the_links_in_real_time(cli, tmp_p
 
 
 @pytest.mark.mininet
+@pytest.mark.slow
 def test_a_run_that_is_too_fast_names_a_slowdown_and_a_sweep_takes_it(cli, tmp_path):
     done = cli(*run_arguments(tmp_path, FAST.replace("count: 12", "count: 60")), status=1)
     needed = summary_in(tmp_path / "out")["fidelity"]["slowdown_needed"]

@@ -61,7 +61,7 @@ def run_between_programs(folder, text, *settings):
             assert summary_in(folder / "out")["complete"], process.stderr.read()
 
 
-@pytest.mark.parametrize("scheme", ["window", "adaptive"])
+@pytest.mark.parametrize("scheme", ["window", pytest.param("adaptive", marks=pytest.mark.slow)])
 def test_datagrams_keep_their_bytes_their_borders_and_their_order(scheme, tmp_path):
     draw = random.Random(1)
     sent = [draw.randbytes(size) for size in [0, 1, 500, *(draw.randrange(501) for _ in range(97))]]
@@ -76,6 +76,7 @@ def test_datagrams_keep_their_bytes_their_borders_and_their_order(scheme, tmp_pa
     assert any("s refused 2 datagrams of more than 500 bytes" in w for w in summary["warnings"])
 
 
+@pytest.mark.slow
 def test_a_flood_is_counted_to_the_last_datagram(tmp_path):
     with run_between_programs(tmp_path, ONE_LINK) as (port, _), udp_socket() as udp:
         for _ in range(30_000):
@@ -136,7 +137,9 @@ def run_chain(tmp_path, *settings):
     return summary
 
 
-@pytest.mark.parametrize("route", ["hop-by-hop", "end-to-end"])
+@pytest.mark.parametrize(
+    "route", ["hop-by-hop", pytest.param("end-to-end", marks=pytest.mark.slow)]
+)
 def test_plain_udp_meets_the_links_own_loss_and_delay(route, tmp_path):
     setting = f"programs={{'{PLAIN[7:]}': {{route: {route}}}}}"
     summary = run_chain(tmp_path, PLAIN, setting, "link_defaults.loss=20%", "latency=1s")
@@ -147,6 +150,7 @@ def test_plain_udp_meets_the_links_own_loss_and_delay(route, tmp_path):
     assert frames == pytest.approx(1 + 0.8 + 0.64, rel=0.08)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("what", ["link: [a, b]", "node: a"])
 def test_a_programs_path_fails_and_returns(what, tmp_path):
     events = f"events=[{{at: 1 s, {what}, state: down}}, {{at: 2 s, {what}, state: up}}]"
@@ -157,7 +161,11 @@ def test_a_programs_path_fails_and_returns(what, tmp_path):
 
 @pytest.mark.parametrize(
     ("scheme", "command"),
-    [("srt", "srt-live-transmit"), ("srt-fec", "srt-live-transmit"), ("rist", "ristsender")],
+    [
+        ("srt", "srt-live-transmit"),
+        pytest.param("srt-fec", "srt-live-transmit", marks=pytest.mark.slow),
+        ("rist", "ristsender"),
+    ],
 )
 def test_a_rival_repairs_most_losses_when_it_has_time(scheme, command, tmp_path):
     if not shutil.which(command):
