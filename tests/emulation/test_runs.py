@@ -10,6 +10,7 @@ import termios
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import psutil
 import pytest
 from scapy.utils import RawPcapReader
 
@@ -170,17 +171,17 @@ def test_a_restarted_source_sends_the_right_bytes(eventful):
 
 
 def process_state():
-    children = [Path(task, "children").read_text() for task in Path("/proc/self/task").iterdir()]
     return (
         len(list(Path("/proc/self/fd").iterdir())),
-        "".join(children),
+        psutil.Process().children(),
         Path("/proc/self/ns/net").readlink(),
         signal.getsignal(signal.SIGINT),
         os.getpriority(os.PRIO_PROCESS, 0),
     )
 
 
-def test_fifty_runs_from_two_threads_leave_the_caller_as_it_was(tmp_path):
+@pytest.mark.parametrize("count", [10, pytest.param(50, marks=pytest.mark.slow)])
+def test_many_runs_from_two_threads_leave_the_caller_as_it_was(tmp_path, count):
     scenario = api.load(write(tmp_path, chain(1)))
 
     def run(number):
@@ -189,11 +190,11 @@ def test_fifty_runs_from_two_threads_leave_the_caller_as_it_was(tmp_path):
     summaries = [run(0)]
     before = process_state()
     with ThreadPoolExecutor(2) as threads:
-        summaries += threads.map(run, range(1, 50))
+        summaries += threads.map(run, range(1, count))
     assert process_state() == before
     for summary in summaries:
         assert_healthy(summary)
-    assert sum(summary["decoded_fraction"] for summary in summaries) >= 45
+    assert sum(summary["decoded_fraction"] for summary in summaries) >= 0.9 * count
 
 
 def test_without_privileges(tmp_path):

@@ -156,7 +156,7 @@ def test_all_recover_from_many_more_random_failures(seed):
 
 @pytest.mark.parametrize(
     "scheme",
-    ["inter", "adaptive", *(pytest.param(s, marks=pytest.mark.slow) for s in ("arq", "fec"))],
+    ["inter", *(pytest.param(s, marks=pytest.mark.slow) for s in ("adaptive", "arq", "fec"))],
 )
 def test_memory_stays_flat_over_1000_generations(scheme):
     wiring = streaming(parse(CHAIN, ["workload.duration=1000s", f"scheme={scheme}"]))
