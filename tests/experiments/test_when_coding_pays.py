@@ -1,0 +1,26 @@
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.conftest import ROOT
+
+
+@pytest.mark.slow
+def test_the_script_writes_the_page_its_pictures_and_the_readmes_table(tmp_path):
+    (tmp_path / "docs/images").mkdir(parents=True)
+    shutil.copy(ROOT / "README.md", tmp_path)
+    command = [sys.executable, ROOT / "scripts/when_coding_pays.py", "--seeds=1", "--clusters=0"]
+    command += ["--into", tmp_path, "--store", tmp_path / "runs"]
+    subprocess.run(command, check=True, env={**os.environ, "PYTHONPATH": str(ROOT)})
+    page, readme = (
+        (tmp_path / name).read_text("utf-8") for name in ("docs/when-coding-pays.md", "README.md")
+    )
+    on_time = next(line for line in page.splitlines() if line.startswith("| butterfly | 5% loss"))
+    inter, _, adaptive, _, arq = on_time.strip("| ").split(" | ")[2:]
+    assert float(inter) > float(arq)
+    assert f"| butterfly | {inter} / {adaptive} / {arq} |" in readme
+    assert "| clusters |" not in readme
+    assert len(list((tmp_path / "docs/images").iterdir())) == 3
