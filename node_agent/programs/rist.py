@@ -12,7 +12,7 @@ class Rist(Program):
     commands = ("ristsender", "ristreceiver")
     how_to_get = "Install it with `sudo apt install rist-tools`"
     largest = 9900
-    margin = 0.007
+    margin = 0.012
 
     def sender(self, leg: Leg) -> list[str]:
         inlet, url = f"udp://@127.0.0.1:{leg.inlet}", f"rist://{_place(leg)}"

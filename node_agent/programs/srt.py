@@ -9,7 +9,7 @@ class Srt(Program):
     commands = ("srt-live-transmit",)
     how_to_get = "Install it with `sudo apt install srt-tools`"
     largest = 1456
-    margin = 0.012
+    margin = 0.015
     """It looks at its UDP input only every 10 ms."""
 
     def settings(self, leg: Leg) -> dict[str, object]:

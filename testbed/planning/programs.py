@@ -62,7 +62,7 @@ def legs_of(scenario: Scenario, program: Program) -> list[Leg]:
             forward = [links[ends].forward for ends in pairwise(path)]
             spare = scenario.live.latency - sum(each.delay + each.jitter for each in forward)
             if (hop_by_hop := settings.hop_by_hop) is None:
-                hop_by_hop = program.margin * len(forward) <= spare / 2
+                hop_by_hop = program.margin * len(forward) <= spare * 2 / 3
             parts: list[tuple[str, ...]] = list(pairwise(path)) if hop_by_hop else [path]
             spare -= program.margin * len(parts)
             weights = [
