@@ -24,6 +24,8 @@ class Leg:
     jitter: float
     datagrams_per_second: float
     options: dict[str, str] = field(default_factory=dict)
+    largest: int = 65507
+    """The most bytes that a datagram of this run has."""
 
     @property
     def inlet(self) -> int:

@@ -15,21 +15,20 @@ class Srt(Program):
     def settings(self, leg: Leg) -> dict[str, object]:
         return {
             "latency": max(1, int(1000 * leg.latency)),
-            "payloadsize": self.largest,
-            # Where no repeat can come in time, asking again only fills the link.
-            "nakreport": int(leg.latency > leg.round_trip),
+            # Parity packets are always of this size.
+            "payloadsize": min(self.largest, leg.largest),
             # So many may overtake a packet before it is asked for again.
             "lossmaxttl": math.ceil(2 * leg.jitter * leg.datagrams_per_second),
         }
 
     def sender(self, leg: Leg) -> list[str]:
-        return [*self._start(), f"udp://127.0.0.1:{leg.inlet}", self._url(leg, "caller")]
+        return [*self._start(leg), f"udp://127.0.0.1:{leg.inlet}", self._url(leg, "caller")]
 
     def receiver(self, leg: Leg) -> list[str]:
-        return [*self._start(), self._url(leg, "listener"), f"udp://127.0.0.1:{leg.outlet}"]
+        return [*self._start(leg), self._url(leg, "listener"), f"udp://127.0.0.1:{leg.outlet}"]
 
-    def _start(self) -> list[str]:
-        return [self.commands[0], "-loglevel:error", f"-chunk:{self.largest}"]
+    def _start(self, leg: Leg) -> list[str]:
+        return [self.commands[0], "-loglevel:error", f"-chunk:{min(self.largest, leg.largest)}"]
 
     def _url(self, leg: Leg, mode: str) -> str:
         return f"srt://{leg.address}:{leg.port}?mode={mode}&{leg.query(self.settings(leg))}"

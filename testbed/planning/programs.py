@@ -85,6 +85,7 @@ def legs_of(scenario: Scenario, program: Program) -> list[Leg]:
                     sum(link.forward.jitter for link in own),
                     scenario.expected_traffic(source),
                     dict(settings.options),
+                    scenario.payload + DATAGRAM_HEADER,
                 )
             )
     if len(legs) > _MOST_LEGS:

@@ -82,13 +82,17 @@ def _set(item: Item, path: list[str], value: Item, section: str) -> Item:
         names, rest = _choose_names(mapping, path, section)
         for name in names:
             mapping[name] = _set(mapping[name], rest, value, "entry")
+    elif section in ("programs", "options"):
+        # These names are the programs' own, so they keep their hyphens and capitals.
+        old = mapping.get(path[0], Item("", value.place))
+        mapping[path[0]] = _set(old, path[1:], value, "program")
     else:
         key = fold(path[0])
         old = entry(item, key) or Item("", value.place)
         if key in TRACE_KEYS.values() and path[1:] and isinstance(old.value, str):
             old = old if old.is_null else Item({"file": old}, old.place)
         mapping = {name: each for name, each in mapping.items() if fold(name) != key}
-        mapping[key] = _set(old, path[1:], value, "entry" if section else key)
+        mapping[key] = _set(old, path[1:], value, key if section in ("", "program") else "entry")
     return replace(item, value=mapping)
 
 

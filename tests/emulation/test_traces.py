@@ -33,7 +33,7 @@ def test_frames_meet_the_delay_and_the_loss_of_their_moment():
 def run_traced(cli, folder, script, status=0):
     """Both links take 100 steps a second. `script` stands in for tc."""
     (folder / "rates").write_text("".join(f"{200 + i} pps\n" for i in range(20)))
-    (folder / "losses").write_text("".join(f"{i % 7}%\n" for i in range(200)))
+    (folder / "losses").write_text("".join(f"{i % 7 * 6}%\n" for i in range(200)))
     traces = "trace: {file: rates, step: 100 ms}, loss_trace: {file: losses, step: 10 ms}"
     text = chain(4, 0.5).replace("rate: 200 pps}\n  -", f"{traces}}}\n  -")
     text = text.replace("to: v, rate: 200 pps", f"to: v, {traces}")
@@ -49,6 +49,6 @@ def test_hundreds_of_steps_start_no_more_programs(cli, tmp_path):
 
 
 def test_a_step_that_tc_refuses_stops_the_run_and_is_named(cli, tmp_path):
-    # A loss of 6% is so many parts in 2³², and first comes at the seventh step.
+    # A loss of 6% is so many parts in 2³², and first comes at the second step.
     script = f"sed -u 's/ {int(0.06 * 2**32)},/ x,/;T;q' | {TC} -batch -"
     assert "`tc filter replace" in run_traced(cli, tmp_path, script, status=1).stderr

@@ -103,3 +103,9 @@ def test_the_users_options_replace_the_defaults():
         (url,) = (word for word in command if word.startswith("srt://"))
         assert url.count("latency=") == 1
         assert {"latency=77", "maxbw=5"} <= set(url.split("&"))
+
+
+def test_set_keeps_the_spelling_of_programs_and_their_options():
+    settings = ("programs.srt-fec.options.Odd-name=7", "programs.srt-fec.route=end-to-end")
+    (leg,) = legs_of(scenario(ONE_LINK, "scheme=srt-fec", *settings), Srt())
+    assert leg.options == {"Odd-name": "7"}
