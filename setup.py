@@ -69,7 +69,7 @@ def main() -> None:
         package_dir={"testbed.topologies": "topologies"},
         include_package_data=False,
         package_data={
-            "": ["*.cc", "*.css", "*.html", "*.js", "*.json", "*.lua", "*.sh"],
+            "": ["*.c", "*.cc", "*.css", "*.h", "*.html", "*.js", "*.json", "*.lua", "*.sh"],
             "testbed.topologies": ["*", "*/*"],
         },
         install_requires=REQUIRES + [f"{each}; sys_platform == 'linux'" for each in LINUX_REQUIRES],

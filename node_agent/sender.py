@@ -80,7 +80,7 @@ class Sender:
         return self._maker.make(self._forwarder.choose(self._port, now), self._port)
 
     def _fits(self, made: Made, now: float) -> bool:
-        (generation, packet_type, *_), layout = made, self._layout
+        generation, packet_type, layout = made.generation, made.packet_type, self._layout
         buffer = self._playback.buffer(generation)
         assert buffer
         sessions = sessions_in(packet_type)
@@ -100,10 +100,19 @@ class Sender:
         return frames
 
     def _frame(self, made: Made, probing: bool, now: float) -> bytes:
-        generation, packet_type, packet, count, field = self._last = made
+        self._last, generation = made, made.generation
         self._pacer.take_slot(now)
         self._prober.note_frame(generation, now)
         sequence, stamp = self._link.sequence % SEQUENCES, stamp_of(now)
         return pack_data(
-            Data(packet_type, probing, sequence, generation, stamp, count, packet, field)
+            Data(
+                made.packet_type,
+                probing,
+                sequence,
+                generation,
+                stamp,
+                made.coefficients,
+                made.packet,
+                made.field,
+            )
         )

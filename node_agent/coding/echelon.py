@@ -65,7 +65,7 @@ class Echelon:
 
     def unit_recipes(self, start: int, stop: int) -> bytes:
         """The recipes of unit vectors that it `solves`, one after the other."""
-        return self._rows.array[start:stop].take(self._pivots, axis=1).tobytes()
+        return self._rows.pick(start, stop, self._pivots)
 
     def orthogonal(self, noise: bytes) -> bytes:
         """A vector orthogonal to every row, uniform among those if `noise` is uniform."""

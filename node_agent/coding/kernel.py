@@ -4,11 +4,12 @@ import ctypes
 import functools
 import os
 import struct
-from typing import ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
 from node_agent.coding.field import DIVIDE_BY, PRODUCT, Bytes
+from node_agent.extensions import extension
 
 # ISA-L expands a coefficient to 32 bytes, or from 2.31 on to 8 where the processor has GFNI.
 # So tables are only ever made by ec_init_tables, and never looked into.
@@ -18,6 +19,7 @@ _VECTOR_BYTES = 64
 _POINTER_BYTES = struct.calcsize("P")
 _WORTH_TRIMMING = 96
 """In a larger matrix, it pays to look for rows and columns that a step would leave as they are."""
+_IN_C: Any = extension("c_rows")
 
 
 class Matrix:
@@ -59,6 +61,10 @@ class Matrix:
 
     def at(self, row: int, column: int) -> int:
         return self._bytes[self._start + row * self._stride + column]
+
+    def pick(self, start: int, stop: int, columns: list[int]) -> bytes:
+        """These columns of a range of rows, row after row."""
+        return self.array[start:stop].take(columns, axis=1).tobytes()
 
     def combine(self, coefficients: bytes) -> bytes:
         """The sum of each row times its coefficient."""
@@ -205,6 +211,42 @@ class IsalMatrix(Matrix):
         return ValueError(f"{count} coefficients for {self._height} rows")
 
 
+class CompiledMatrix(Matrix):
+    """Has its rows in c_rows.c, since a call through ctypes costs more than a small sum does."""
+
+    kernel: ClassVar[str] = "c"
+
+    def __init__(self, height: int, width: int) -> None:
+        self._in_c: Any = _IN_C.Rows(height, width)
+
+    def make_identity(self) -> None:
+        self._in_c.make_identity()
+
+    def put(self, index: int, row: bytes) -> None:
+        self._in_c.put(index, row)
+
+    def row(self, index: int) -> bytes:
+        return cast(bytes, self._in_c.row(index))
+
+    def at(self, row: int, column: int) -> int:
+        return cast(int, self._in_c.at(row, column))
+
+    def pick(self, start: int, stop: int, columns: list[int]) -> bytes:
+        return cast(bytes, self._in_c.pick(start, stop, columns))
+
+    def combine(self, coefficients: bytes) -> bytes:
+        return cast(bytes, self._in_c.combine(coefficients))
+
+    def combine_many(self, coefficients: bytes, count: int, skip: int) -> bytes:
+        return cast(bytes, self._in_c.combine_many(coefficients, count, skip))
+
+    def exchange(self, vector: bytes, columns: list[int]) -> int | None:
+        return cast(int | None, self._in_c.exchange(vector, columns))
+
+    def dot(self, vector: bytes, count: int) -> bytes:
+        return cast(bytes, self._in_c.dot(vector, count))
+
+
 def _padded(width: int) -> int:
     return width + -width % _VECTOR_BYTES
 
@@ -240,7 +282,13 @@ def load_isal() -> ctypes.PyDLL | None:
 
 
 def best_kernel() -> type[Matrix]:
-    """ISA-L, unless it is absent or NC_TESTBED_KERNEL is `numpy`."""
-    if os.environ.get("NC_TESTBED_KERNEL") == "numpy" or load_isal() is None:
+    """The fastest there is. NC_TESTBED_KERNEL can hold it to `numpy`, or to `isa-l`'s sums."""
+    wanted, library = os.environ.get("NC_TESTBED_KERNEL"), load_isal()
+    if wanted == "numpy" or library is None:
         return Matrix
-    return IsalMatrix
+    if _IN_C is None:
+        return IsalMatrix
+    functions = library.ec_init_tables, library.ec_encode_data, library.ec_encode_data_update
+    addresses = [ctypes.cast(each, ctypes.c_void_p).value for each in functions]
+    _IN_C.set_up(PRODUCT.tobytes(), *addresses, wanted != "isa-l")
+    return CompiledMatrix

@@ -21,9 +21,6 @@ from node_agent.host.threads import JobThread
 from node_agent.node import Node
 from node_agent.plan import NodePlan, Port
 
-_BATCH = 32
-"""The most frames read in a row before the timers get a turn."""
-
 
 class Agent:
     """Has its sockets open from the moment it is made, so that no early frame is missed."""
@@ -114,16 +111,15 @@ class Agent:
 
     def _receive(self, port: int) -> bool:
         """Pass waiting frames to the node, and say whether there may be more."""
-        for _ in range(_BATCH):
-            if (arrival := self._ports.read(port)) is None:
-                return False
+        arrivals = self._ports.read_some(port)
+        for stamp, frame in arrivals:
             now = self._now()
             # The kernel stamps frames by the wall clock, which may be set while we run.
-            arrived = now - min(max(time.time() - arrival[0], 0.0) / self.slowdown, now)
+            arrived = now - min(max(time.time() - stamp, 0.0) / self.slowdown, now)
             if arrived >= self._watched_from:
                 self._lateness.record(arrived, now)
-            self._node.receive(port, arrival[1], arrived)
-        return True
+            self._node.receive(port, frame, arrived)
+        return bool(arrivals)
 
     def _obey(self) -> None:
         while self._controller.unread:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from node_agent.extensions import extension
 from node_agent.protocol.sizes import ETHERNET_HEADER, ETHERTYPE
 
 IP = 0x0800
@@ -25,6 +26,9 @@ _TIMESPEC = struct.Struct("@ll")
 _STAMP_SPACE = 32
 """Bytes for the one piece of ancillary data that is asked for: the time of arrival."""
 _REFUSALS = {errno.ENOBUFS: "queue_full", errno.EAGAIN: "buffer_full", errno.ENETDOWN: "link_down"}
+_BATCH = 32
+"""The most frames read in a row before the timers get a turn."""
+_IN_C: Any = extension("c_frames")
 
 Arrival = tuple[float, bytes, str]
 """When the kernel got a frame (as `time.time` counts), the frame, and the interface."""
@@ -119,6 +123,16 @@ class Ports:
         if arrival is not None:
             self.counts[port].received += 1
         return arrival
+
+    def read_some(self, port: int) -> list[tuple[float, bytes]]:
+        """The oldest waiting frames, each with when the kernel got it."""
+        raw, arrivals = self.sockets[port], []
+        if _IN_C is not None:
+            arrivals = _IN_C.read_frames(raw.fileno())
+        while _IN_C is None and len(arrivals) < _BATCH and (arrival := read_frame(raw)):
+            arrivals.append(arrival[:2])
+        self.counts[port].received += len(arrivals)
+        return arrivals
 
     def final_counts(self) -> list[SocketCounts]:
         for raw, counts in zip(self.sockets, self.counts, strict=True):

@@ -240,7 +240,17 @@ def _expanded(data: Data, field: int) -> Data:
         vector = (1 << 8 * number).to_bytes(count, "little")
     else:
         raise FrameError("malformed")
-    return data._replace(packet=vector + data.packet[size:])
+    packet = vector + data.packet[size:]
+    return Data(
+        data.packet_type,
+        data.probing,
+        data.sequence,
+        data.generation,
+        data.stamp,
+        count,
+        packet,
+        field,
+    )
 
 
 def _pack_report(report: Report) -> bytes:

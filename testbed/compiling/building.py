@@ -72,16 +72,21 @@ def _compile(folder: Path) -> None:
 
 def _main(*files: str) -> None:
     from mypyc.build import mypycify
-    from setuptools import Distribution
+    from setuptools import Distribution, Extension
 
     options = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent"]
+    python = [each for each in files if each.endswith(".py")]
     extensions = mypycify(
-        [*options, *files], opt_level="1", debug_level="0", group_name=f"{PACKAGE}.library"
+        [*options, *python], opt_level="1", debug_level="0", group_name=f"{PACKAGE}.library"
     )
     for extension in extensions if sys.platform != "win32" else ():
         # A fused multiply and add rounds once, where Python rounds twice.
         flags = ["-ffp-contract=off", "-Wno-error", f"-Ibuild/{PACKAGE}"]
         extension.extra_compile_args = [*extension.extra_compile_args, *flags]
+    for file in map(Path, files) if sys.platform == "linux" else ():
+        if file.suffix == ".c":
+            name = f"{PACKAGE}.{file.stem}"
+            extensions.append(Extension(name, [str(file)], extra_compile_args=["-O2"]))
     distribution = Distribution({"ext_modules": extensions, "packages": []})
     distribution.script_args = ["build_ext", "--inplace", f"--parallel={os.cpu_count()}"]
     distribution.parse_command_line()

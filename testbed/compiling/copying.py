@@ -4,6 +4,7 @@ import ast
 import functools
 import hashlib
 import re
+import shutil
 import sys
 import sysconfig
 from collections.abc import Sequence
@@ -20,6 +21,9 @@ _SHARED = re.compile(
 )
 """Both forms use these as they are: their objects cross the border, or they are not hot."""
 _PREAMBLE = "from typing import Any, Final\n_python_sum: Any = sum"
+_RECORDS = {"Data", "Control", "Report", "Feedback", "Made", "_Frame", "_Sample", "_News"}
+_RECORDS |= {"Needs", "GenerationNeed", "SessionNeed"}
+"""These are made for every frame, and are never hashed, indexed, unpacked or copied."""
 _ENGINE = ("backends.virtual", "backends.simulator")
 _BUILT_AGAINST = ("scenario.model", "backends.job", "results.log", "compiling.copying")
 
@@ -42,6 +46,10 @@ def _sources(of_testbed: Sequence[str]) -> dict[str, Path]:
     return found
 
 
+def c_files() -> list[Path]:
+    return sorted(Path(node_agent.__file__).parent.rglob("*.[ch]"))
+
+
 def copy_name(module: str) -> str:
     """The package is flat, since compiled modules do not import their parents for themselves."""
     return f"{PACKAGE}.{module.replace('.', '_')}"
@@ -53,6 +61,8 @@ def source_digest() -> str:
     for name, file in _sources([*_ENGINE, *_BUILT_AGAINST]).items():
         if not name.startswith("node_agent.programs."):
             digest.update(f"\0{name}\0".encode() + file.read_bytes())
+    for file in c_files():
+        digest.update(file.read_bytes())
     return digest.hexdigest()[:20]
 
 
@@ -60,7 +70,7 @@ def write_copy(folder: Path) -> list[Path]:
     """Write the package into this folder, and return the files that have code to compile."""
     (folder / PACKAGE).mkdir(parents=True)
     (folder / PACKAGE / "__init__.py").touch()
-    with_code = []
+    with_code = [Path(shutil.copy(file, folder / PACKAGE)) for file in c_files()]
     for name, file in modules().items():
         path = folder.joinpath(*copy_name(name).split(".")).with_suffix(".py")
         tree = ast.parse(file.read_bytes())
@@ -77,6 +87,10 @@ class _Adapter(ast.NodeTransformer):
         self.generic_visit(node)
         body = [new for statement in node.body for new in _as_final(statement)]
         return ast.Module(ast.parse(_PREAMBLE).body + body, [])
+
+    def visit_ClassDef(self, node: ast.ClassDef) -> ast.ClassDef:
+        self.generic_visit(node)
+        return _as_plain_class(node) if node.name in _RECORDS else node
 
     def visit_ImportFrom(self, node: ast.ImportFrom) -> list[ast.stmt]:
         statements: list[ast.stmt] = []
@@ -107,6 +121,22 @@ class _Adapter(ast.NodeTransformer):
             # Python's own sum now makes up for rounding. The compiler's loop would not.
             node.func = ast.Name("_python_sum")
         return node
+
+
+def _as_plain_class(record: ast.ClassDef) -> ast.ClassDef:
+    """Named tuples and dataclasses are made by the interpreter, and a plain class by C."""
+    fields = [each for each in record.body if isinstance(each, ast.AnnAssign)]
+    names = [ast.unparse(each.target) for each in fields]
+    methods = ast.parse(
+        f"def __init__(self, {', '.join(map(ast.unparse, fields))}) -> None:\n"
+        f"    {'; '.join(f'self.{name} = {name}' for name in names)}\n"
+        "def __eq__(self, other: object) -> bool:\n"
+        f"    return isinstance(other, {record.name}) and "
+        + " and ".join(f"self.{name} == other.{name}" for name in names)
+    ).body
+    record.body = [each for each in record.body if each not in fields] + methods
+    record.bases, record.decorator_list = [], []
+    return record
 
 
 def _as_final(statement: ast.stmt) -> list[ast.stmt]:

@@ -59,9 +59,10 @@ def pack_needs(needs: Needs) -> bytes:
         masks = (sum(1 << session for session in each) for each in (need.sessions, need.witness))
         entry = _GENERATION.pack(number | (_HAS_MIXED if need.mixed else 0), *masks)
         entry += _MIXED.pack(need.mixed, need.mixed_supplied) if need.mixed else b""
-        for _, (weight, rank, supplied, share) in sorted(need.sessions.items()):
-            weight = min(max(weight, MIN_WEIGHT), MAX_WEIGHT)
-            entry += _SESSION.pack(weight, rank, supplied, round(share * _FULL))
+        for session in sorted(need.sessions):
+            part = need.sessions[session]
+            weight = min(max(part.weight, MIN_WEIGHT), MAX_WEIGHT)
+            entry += _SESSION.pack(weight, part.rank, part.supplied, round(part.share * _FULL))
         entry += b"".join(part for _, part in sorted(need.witness.items()))
         if len(body) > _HEADER.size and len(body) + len(entry) > MAX_FEEDBACK:
             break

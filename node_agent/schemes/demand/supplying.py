@@ -135,9 +135,9 @@ class Supplier:
         if hurried and not useful:
             # A loss before the end is made good while the rest is coming.
             useful = [
-                packet_type
-                for packet_type, (_, most, finishes) in news.items()
-                if self._lacks(generation, packet_type, most, HURRIED_CAUTION if finishes else 0)
+                t
+                for t, n in news.items()
+                if self._lacks(generation, t, n.most, HURRIED_CAUTION if n.finishes else 0)
             ]
         wanted, rates = sum(1 << session for session in need.sessions), self._rates()
         planned = {each: rate for each, rate in rates.items() if each in useful and rate}
