@@ -10,10 +10,11 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from node_agent.coding.kernel import best_kernel
 from testbed.backends.choice import Backend
 from testbed.backends.job import Job
+from testbed.compiling.loading import fastest
 from testbed.errors import InputError, RunError, cause_of
+from testbed.garbage import rare_collections
 from testbed.planning.central_rates import central_plan
 from testbed.planning.plans import check_scheme, node_plans
 from testbed.planning.programs import check_real_programs
@@ -52,6 +53,7 @@ class Options:
     watch: Callable[[EventRecord], None] | None = None
 
 
+@rare_collections()
 def perform(
     scenario: Scenario, backend: Backend, options: Options, claim: Callable[[], Path] | None
 ) -> Result:
@@ -71,7 +73,7 @@ def perform(
     plans = node_plans(scenario, options.seed, content, central.first_rates if central else None)
     facts = Centralized(gap=central.gap, reoptimised=central.instants) if central else None
     prescriptions = central.prescriptions if central else {}
-    environment, doubts = _environment(encodings), clip_warnings(encodings)
+    environment, doubts = _environment(scenario, encodings), clip_warnings(encodings)
     job = summary = None
     with contextlib.ExitStack() as stack:
         try:
@@ -141,14 +143,14 @@ def _close_quietly(file: Any) -> None:
         file.close()
 
 
-def _environment(encodings: Mapping[str, "Encoding"]) -> dict[str, Any]:
+def _environment(scenario: Scenario, encodings: Mapping[str, "Encoding"]) -> dict[str, Any]:
     versions = {"python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in LIBRARIES}
     return {
         "versions": versions,
         "kernel": f"{platform.system()} {platform.release()}",
         "cores": os.cpu_count(),
-        "coding_kernel": best_kernel().kernel,
+        "coding_kernel": fastest("node_agent.coding.kernel", scenario.scheme).best_kernel().kernel,
         "picture_sizes": {name: list(encoding.size) for name, encoding in encodings.items()},
     }
 

@@ -9,7 +9,12 @@ DUST = 1e-4
 
 
 def sessions_in(packet_type: PacketType) -> list[int]:
-    return [session for session in range(packet_type.bit_length()) if packet_type >> session & 1]
+    sessions, session = [], 0
+    while packet_type > 0:
+        if packet_type & 1:
+            sessions.append(session)
+        packet_type, session = packet_type >> 1, session + 1
+    return sessions
 
 
 def least_mixed_first(types: Iterable[PacketType]) -> list[PacketType]:

@@ -13,6 +13,8 @@ from node_agent.coding.kernel import Matrix, best_kernel
 from node_agent.coding.subfield import field_of
 from node_agent.protocol.sizes import LENGTH_PREFIX, content_capacity
 
+_WITNESSES_KEPT = 32
+
 
 class Layout:
     """Where each session's coefficients lie in a packet, their field, and the kernel for them."""
@@ -115,6 +117,8 @@ class GenerationBuffer:
         self._pools: dict[PacketType, _Pool] = {}
         self._stops: dict[int, int] = {}
         """Where each session's packets end in a ragged generation, once it has been decoded."""
+        self._checked: dict[tuple[PacketType, bytes], int] = {}
+        """How many rows of a type hold no news for a witness, or -1 if one does."""
         self._used = 0
         """It has the bits of all stored coefficients, as a little-endian integer."""
         self._sessions = 0
@@ -196,7 +200,14 @@ class GenerationBuffer:
     def can_help(self, packet_type: PacketType, witness: bytes) -> bool:
         """Whether this type holds news for the witness's maker. Misses news once in 256 times."""
         rows, rank = self._basis(packet_type)
-        return rank > 0 and rows.dot(witness, rank) != bytes(rank)
+        # A child's witness is asked about for every slot, and rows are only ever added.
+        key = packet_type, witness
+        checked = self._checked.get(key, 0)
+        if 0 <= checked < rank:
+            if len(self._checked) >= _WITNESSES_KEPT:
+                self._checked.clear()
+            checked = self._checked[key] = -1 if rows.meets(witness, checked, rank) else rank
+        return checked < 0
 
     def _store(self, packet: bytes, vector: bytes) -> None:
         layout = self._layout

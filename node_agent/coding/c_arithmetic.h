@@ -91,6 +91,15 @@ static void scatter(Terms *terms, byte *source, Py_ssize_t start, Py_ssize_t sto
     isal_update(stop - start, 1, terms->count, 0, terms->tables, source + start, terms->parts);
 }
 
+static byte inner_product(const byte *a, const byte *b, Py_ssize_t start, Py_ssize_t stop) {
+    byte sum = 0;
+    for (Py_ssize_t word = start; word < stop; word += 8) {
+        if (!*(const uint64_t *)(a + word) || !*(const uint64_t *)(b + word)) continue;
+        for (Py_ssize_t at = word; at < word + 8; at++) sum ^= PRODUCT[a[at]][b[at]];
+    }
+    return sum;
+}
+
 /* Takes the table of products, the addresses of three functions of ISA-L, and whether GFNI may be
  * used. Returns whether it will be. */
 static PyObject *set_up(PyObject *module, PyObject *args) {

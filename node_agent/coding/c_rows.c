@@ -184,22 +184,46 @@ METHOD(exchange) {
     return PyLong_FromSsize_t(pivot);
 }
 
+/* Puts a vector where `row_times_result` finds it, and gives its chunks. */
+static uint64_t take_vector(Rows *self, const byte *vector, Py_ssize_t size) {
+    memcpy(self->result, vector, size);
+    memset(self->result + size, 0, self->stride - size);
+    return chunks_of(self, self->result);
+}
+
+static byte row_times_result(Rows *self, Py_ssize_t index, uint64_t used) {
+    byte sum = 0;
+    used &= self->used[index];
+    for (Py_ssize_t start, stop; used;) {
+        take_run(self, &used, &start, &stop);
+        sum ^= inner_product(self->result, row_at(self, index), start, stop);
+    }
+    return sum;
+}
+
 METHOD(dot) {
     Py_ssize_t size, count;
     byte *vector;
     if (!is_within(given, 2, 2) || !string(args[0], 0, self->width, &vector, &size) ||
         !number(args[1], 0, self->height, &count))
         return NULL;
+    uint64_t used = take_vector(self, vector, size);
     PyObject *products = PyBytes_FromStringAndSize(NULL, count);
     for (Py_ssize_t i = 0; products && i < count; i++)
-        PyBytes_AS_STRING(products)[i] = 0;
-    for (Py_ssize_t j = 0; products && j < size; j++) {
-        const byte *times = PRODUCT[vector[j]];
-        uint64_t own = (uint64_t)1 << j / self->chunk;
-        for (Py_ssize_t i = 0; vector[j] && i < count; i++)
-            if (self->used[i] & own) PyBytes_AS_STRING(products)[i] ^= times[row_at(self, i)[j]];
-    }
+        PyBytes_AS_STRING(products)[i] = row_times_result(self, i, used);
     return products;
+}
+
+METHOD(meets) {
+    Py_ssize_t size, start, stop;
+    byte *vector;
+    if (!is_within(given, 3, 3) || !string(args[0], 0, self->width, &vector, &size) ||
+        !number(args[1], 0, self->height, &start) || !number(args[2], start, self->height, &stop))
+        return NULL;
+    uint64_t used = take_vector(self, vector, size);
+    while (stop > start) /* The newest rows are the likeliest. */
+        if (row_times_result(self, --stop, used)) Py_RETURN_TRUE;
+    Py_RETURN_FALSE;
 }
 
 static PyObject *new_rows(PyTypeObject *type, PyObject *args, PyObject *keywords) {
@@ -230,7 +254,8 @@ static void free_rows(Rows *self) {
 #define ENTRY(name) {#name, (PyCFunction)(void (*)(void))name, METH_FASTCALL}
 static PyMethodDef methods[] = {
     ENTRY(make_identity), ENTRY(put),          ENTRY(row),      ENTRY(at),  ENTRY(pick),
-    ENTRY(combine),       ENTRY(combine_many), ENTRY(exchange), ENTRY(dot), {NULL},
+    ENTRY(combine),       ENTRY(combine_many), ENTRY(exchange), ENTRY(dot), ENTRY(meets),
+    {NULL},
 };
 static PyTypeObject RowsType = {
     PyVarObject_HEAD_INIT(NULL, 0).tp_name = "c_rows.Rows",

@@ -99,6 +99,10 @@ class Matrix:
         terms = _products(np.frombuffer(vector, np.uint8), self.array[:count, : len(vector)])
         return np.bitwise_xor.reduce(terms, axis=1).tobytes()
 
+    def meets(self, vector: bytes, start: int, stop: int) -> bool:
+        """Whether `dot` is other than zero for any of these rows."""
+        return bool(self.dot(vector, stop)[start:].strip(b"\0"))
+
 
 class IsalMatrix(Matrix):
     kernel: ClassVar[str] = "isa-l"
@@ -245,6 +249,9 @@ class CompiledMatrix(Matrix):
 
     def dot(self, vector: bytes, count: int) -> bytes:
         return cast(bytes, self._in_c.dot(vector, count))
+
+    def meets(self, vector: bytes, start: int, stop: int) -> bool:
+        return cast(bool, self._in_c.meets(vector, start, stop))
 
 
 def _padded(width: int) -> int:

@@ -38,8 +38,10 @@ class Field:
     def draw(self, random: Random, count: int) -> bytes:
         """Uniform coefficients. In a small field they are never all zero, which would be common."""
         while True:
-            drawn = random.randbytes(count).translate(self._readers[-1])
-            if self.size == 256 or not count or any(drawn):
+            drawn = random.getrandbits(8 * count).to_bytes(count, "little")
+            if self.size == 256 or not count:
+                return drawn
+            if any(drawn := drawn.translate(self._readers[-1])):
                 return drawn
 
     def holds(self, vector: bytes) -> bool:

@@ -27,10 +27,13 @@ class Prepared(NamedTuple):
 
 def next_in_turn(rates: Rates, credits: Rates) -> PacketType:
     """Pick packet types, call after call, as evenly as possible in proportion to their rates."""
+    chosen, most, total = 0, -math.inf, 0.0
     for packet_type, rate in rates.items():
-        credits[packet_type] = credits.get(packet_type, 0.0) + rate
-    chosen = max(rates, key=credits.__getitem__)
-    credits[chosen] -= sum(rates.values())
+        credit = credits[packet_type] = credits.get(packet_type, 0.0) + rate
+        total += rate
+        if credit > most:
+            chosen, most = packet_type, credit
+    credits[chosen] = most - total
     return chosen
 
 

@@ -5,13 +5,12 @@ As under HTB, a frame that finds tokens leaves at once. With serialisation there
 a frame waits for the one before it, and has left only when its last bit has.
 """
 
-import functools
-import heapq
-import itertools
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
+from heapq import heappop, heappush
 from random import Random
+from typing import Any, cast
 
 from testbed.backends.job import Job
 from testbed.backends.virtual import Conductor, Deliver
@@ -31,6 +30,7 @@ class _Channel:
     def __init__(self, engine: "Simulator", number: int, settings: Channel, seed: int) -> None:
         self._engine, self._number = engine, number
         self._random = Random(f"{seed}/channel/{number}")
+        self._draw = self._random.random
         self._control: deque[bytes] = deque()
         self._data: deque[bytes] = deque()
         self._waiting = self._in_burst = False
@@ -40,7 +40,10 @@ class _Channel:
         self.configure(settings, "up")
 
     def configure(self, settings: Channel, state: LinkState) -> None:
-        self._settings, self._state = settings, state
+        self._state, self._queue_limit = state, settings.queue
+        self._delay, self._jitter = settings.delay, settings.jitter
+        self._loss, self._burst = settings.loss, settings.burst
+        self._serialised = settings.serialisation
         rate, frame_size = settings.rate, self._engine.frame_size
         self._byte_time = 8 / rate if rate else 0.0
         self._depth = 0.0
@@ -56,7 +59,7 @@ class _Channel:
         queue = self._control if control else self._data
         if self._state == "down":
             self.counts.failed += 1
-        elif len(queue) >= (CONTROL_QUEUE if control else self._settings.queue):
+        elif len(queue) >= (CONTROL_QUEUE if control else self._queue_limit):
             self.counts.overflowed += 1
         else:
             queue.append(frame)
@@ -64,7 +67,7 @@ class _Channel:
                 self._drain()
 
     def _drain(self) -> None:
-        engine, settings = self._engine, self._settings
+        engine = self._engine
         now = engine.now
         self._waiting = False
         while queue := self._control or self._data:
@@ -74,13 +77,12 @@ class _Channel:
                 return
             frame = queue.popleft()
             self._ready = max(self._ready, now - self._depth) + len(frame) * self._byte_time
-            delay = settings.delay
-            if settings.jitter:
-                delay = max(0.0, delay + self._random.uniform(-settings.jitter, settings.jitter))
-            left = self._ready if settings.serialisation else now
-            engine.at(left + delay, functools.partial(self._arrive, frame))
+            delay = self._delay
+            if self._jitter:
+                delay = max(0.0, delay + self._random.uniform(-self._jitter, self._jitter))
+            engine.carry((self._ready if self._serialised else now) + delay, self, frame)
 
-    def _arrive(self, frame: bytes) -> None:
+    def arrive(self, frame: bytes) -> None:
         if self._state != "up":
             self.counts.failed += 1
         elif self._loses():
@@ -91,7 +93,7 @@ class _Channel:
             self.counts.unheard += 1
 
     def _loses(self) -> bool:
-        loss, burst, draw = self._settings.loss, self._settings.burst, self._random.random()
+        loss, burst, draw = self._loss, self._burst, self._draw()
         if burst is None or loss in (0, 1):
             return draw < loss
         self._in_burst = draw < (1 - 1 / burst if self._in_burst else loss / (burst * (1 - loss)))
@@ -104,14 +106,21 @@ class Simulator:
     def __init__(self, scenario: Scenario, seed: int) -> None:
         self.now = 0.0
         self.frame_size = scenario.frame_size
-        self._queue: list[tuple[float, int, Callable[[], None]]] = []
-        self._order = itertools.count()
+        self._queue: list[Any] = []
+        """Each entry has a time, its order, and an action or a channel with a frame."""
+        self._order = 0
         self._running = False
         settings = [each for link in scenario.links for each in (link.forward, link.reverse)]
         self._channels = [_Channel(self, i, each, seed) for i, each in enumerate(settings)]
 
     def at(self, time: float, action: Callable[[], None]) -> None:
-        heapq.heappush(self._queue, (time, next(self._order), action))
+        self._order += 1
+        heappush(self._queue, (time, self._order, action, None))
+
+    def carry(self, time: float, channel: _Channel, frame: bytes) -> None:
+        """Have a frame arrive then. It is the commonest event, and so goes without a closure."""
+        self._order += 1
+        heappush(self._queue, (time, self._order, channel, frame))
 
     def send(self, channel: int, frame: bytes, control: bool) -> None:
         self._channels[channel].send(frame, control)
@@ -123,10 +132,14 @@ class Simulator:
     def run(self, deliver: Deliver) -> None:
         self.deliver, self._running = deliver, True
         while self._running:
-            time, _, action = heapq.heappop(self._queue)
+            entry: tuple[float, int, Any, bytes | None] = heappop(self._queue)
+            time, _, target, frame = entry
             if time > self.now:
                 self.now = time
-            action()
+            if frame is None:
+                target()
+            else:
+                cast(_Channel, target).arrive(frame)
 
     def stop(self) -> None:
         self._running = False

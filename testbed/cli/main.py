@@ -24,6 +24,7 @@ from testbed.cli import (
 from testbed.cli.standard_streams import guard_streams
 from testbed.cli.surroundings import settle_in
 from testbed.errors import InputError, RunError
+from testbed.garbage import rare_collections
 from testbed.results.interruptions import catch_signals
 
 EXAMPLES = """\b
@@ -94,6 +95,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     sys.exit(status)
 
 
+@rare_collections()
 def _status_of(arguments: Sequence[str] | None) -> int | str | None:
     try:
         app(arguments, prog_name="nc-testbed")

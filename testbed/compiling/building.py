@@ -86,7 +86,9 @@ def _main(*files: str) -> None:
     for file in map(Path, files) if sys.platform == "linux" else ():
         if file.suffix == ".c":
             name = f"{PACKAGE}.{file.stem}"
-            extensions.append(Extension(name, [str(file)], extra_compile_args=["-O2"]))
+            extensions.append(
+                Extension(name, [str(file)], extra_compile_args=["-O2", "-fno-strict-aliasing"])
+            )
     distribution = Distribution({"ext_modules": extensions, "packages": []})
     distribution.script_args = ["build_ext", "--inplace", f"--parallel={os.cpu_count()}"]
     distribution.parse_command_line()

@@ -3,12 +3,11 @@
 import functools
 import importlib
 import importlib.util
-import inspect
 import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 from testbed.compiling.copying import PACKAGE, copy_name, modules, source_digest
@@ -17,7 +16,7 @@ from testbed.video.cache import cache_folder
 
 SWITCH = "NC_TESTBED_COMPILED"
 """With 0 the source is always run. With 1 it is an error if there is no build of it."""
-_PLAIN = (bool, int, float, str, bytes)
+_PLAIN, _CODE = {bool, int, float, str, bytes}, (FunctionType, type)
 
 
 def shelves() -> list[Path]:
@@ -67,7 +66,7 @@ def _patches() -> Iterator[str]:
         source, copy = sys.modules[name], importlib.import_module(copy_name(name))
         yield from _differences(source, copy)
         for key, value in vars(source).items():
-            if inspect.isclass(value) and value.__module__ == name:
+            if isinstance(value, type) and value.__module__ == name:
                 yield from _differences(value, getattr(copy, key, None))
 
 
@@ -76,11 +75,10 @@ def _differences(source: ModuleType | type, copy: object) -> Iterator[str]:
         if type(value) in _PLAIN and not key.startswith("__"):
             if type(built := getattr(copy, key, None)) in _PLAIN and built != value:
                 yield key
-        elif (inspect.isfunction(value) or inspect.isclass(value)) and not key.startswith("_abc"):
-            built = getattr(copy, key, None)
+        elif isinstance(value, _CODE) and not key.startswith("_abc"):
             home = str(value.__module__)
-            foreign = not home.startswith(("node_agent.", "testbed.")) and value is not built
-            if foreign and home not in _GENERATED and not home.startswith("namedtuple_"):
+            is_own = home.startswith(("node_agent.", "testbed.", "namedtuple_"))
+            if not is_own and home not in _GENERATED and value is not getattr(copy, key, None):
                 yield key
 
 

@@ -5,17 +5,20 @@ it. It turns grey again when the viewer changes source or wants nothing.
 """
 
 import functools
+import hashlib
+import json
 import statistics
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 
 import av
 import numpy as np
 from numpy.typing import NDArray
 
 from testbed.errors import RunError
-from testbed.video import h264, meters
+from testbed.video import cache, h264, meters
 from testbed.video.clips import Look, Size
 from testbed.video.pictures import FORMAT, Picture, centred, grey, psnr_y, tag, to_frame, to_rgb
 from testbed.video.prepare import Encoding
@@ -134,18 +137,49 @@ def _showings(encodings: Mapping[str, Encoding], seen: Seen) -> Iterator[_Showin
             yield None
             continue
         encoding = encodings[source]
-        playable = bool(data) and _is_playable(data, encoding.size)
+        index = generation % len(encoding.gops)
+        playable = bool(data) and (
+            data == encoding.gops[index] or _is_playable(data, encoding.size)
+        )
         if playable:
             held = data
-        yield _Showing(encoding, generation % len(encoding.gops), held, lost=not playable)
+        yield _Showing(encoding, index, held, lost=not playable)
+
+
+def _kept_if_whole(
+    measure: Callable[[_Showing], float | None],
+) -> Callable[[_Showing], float | None]:
+    """A GOP that came as it was sent has the same score in every run, so the cache holds it."""
+
+    def kept(showing: _Showing) -> float | None:
+        encoding, data = showing.encoding, showing.data
+        if showing.lost or data != encoding.gops[showing.index]:
+            return measure(showing)
+        content = hashlib.sha256(data or b"").digest()
+        parts = encoding.footage.key, showing.index, content, _method()
+        name = f"{cache.key(*parts)}.{measure.__name__.strip('_')}"
+        if stored := cache.read(name):
+            return cast(float | None, json.loads(stored))
+        cache.write(name, json.dumps(score := measure(showing)).encode())
+        return score
+
+    return kept
+
+
+@functools.cache
+def _method() -> str:
+    """Names the code that scores, so that an edit to it is never hidden by the cache."""
+    return cache.key(*(each.read_bytes() for each in sorted(Path(__file__).parent.glob("*.py"))))
 
 
 @functools.lru_cache(maxsize=4096)
+@_kept_if_whole
 def _score(showing: _Showing) -> float:
     return statistics.fmean(map(psnr_y, showing.sent(), showing.shown()))
 
 
 @functools.lru_cache(maxsize=4096)
+@_kept_if_whole
 def _ssim(showing: _Showing) -> float | None:
     if min(showing.encoding.size) < meters.LEAST_SIDE_FOR_SSIM:
         return None

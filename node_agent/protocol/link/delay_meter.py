@@ -40,7 +40,7 @@ class DelayMeter:
         if arrived - self._span_began >= SPAN_TIME:
             self._spans.append(self._least)
             self._least, self._span_began = math.inf, arrived
-        self._direction.delay = min((self._least, *self._spans))
+        self._direction.delay = min(self._least, min(self._spans, default=math.inf))
 
     def paced(self, sent: float, arrived: float, size: float) -> None:
         """Take a frame that came in order, and may have queued. `size` is how many data frames'

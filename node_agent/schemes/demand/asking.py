@@ -60,7 +60,10 @@ class Asker:
 
     @property
     def next_feedback(self) -> float:
-        return min((parent.due for parent in self._parents.values()), default=math.inf)
+        due = math.inf
+        for parent in self._parents.values():
+            due = min(due, parent.due)
+        return due
 
     def note_frame(self, port: int, data: Data, innovative: bool, now: float) -> None:
         parent, link = self._parents[port], self._negotiation.neighbours[port].link
@@ -141,11 +144,12 @@ class Asker:
 
 
 def _part_of(wanted: Weights, shares: list[float]) -> Weights:
-    parts = {
-        generation: [weight * share for weight, share in zip(weights, shares, strict=True)]
-        for generation, weights in wanted.items()
-    }
-    return {generation: weights for generation, weights in parts.items() if any(weights)}
+    parts = {}
+    for generation, weights in wanted.items():
+        part = [weight * shares[session] for session, weight in enumerate(weights)]
+        if any(weight != 0 for weight in part):
+            parts[generation] = part
+    return parts
 
 
 def _needed(asked: Weights) -> set[tuple[int, int]]:
