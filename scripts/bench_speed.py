@@ -115,7 +115,7 @@ def chain_text(rate: str, workload: str, scheme: str) -> str:
 
 def chain(trees: Trees) -> None:
     """The stream takes 75% of the links' rate."""
-    for rate in (5000, 10000, 15000, 25000):
+    for rate in (5000, 10000, 15000, 25000, 35000):
         workload = f"{{duration: 4 s, playback_delay: 100 ms, gop: 1, fps: {0.75 * rate / 60}}}"
         with tempfile.TemporaryDirectory() as folder:
             (path := Path(folder, "chain.yaml")).write_text(

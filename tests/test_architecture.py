@@ -11,6 +11,7 @@ from testbed import api
 from tests.conftest import ROOT
 
 LAYERS = [
+    "node_agent.extensions",
     "node_agent.allocation",
     "node_agent.plan",
     "node_agent.events",
@@ -31,6 +32,7 @@ LAYERS = [
     "node_agent.__main__",
     "testbed.errors",
     "testbed.words",
+    "testbed.garbage",
     "testbed.scenario.limits",
     "testbed.scenario.parsing",
     "testbed.scenario",
