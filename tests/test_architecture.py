@@ -58,7 +58,7 @@ LAYERS = [
 IMPURE = {"asyncio", "select", "selectors", "socket", "subprocess", "threading", "time"}
 IMPURE |= {"datetime", "io", "logging", "mmap", "os", "pathlib", "shutil", "tempfile"}
 LOADS_A_LIBRARY = {"node_agent.coding.kernel": {"os"}}
-"""It reads NC_TESTBED_KERNEL once, to choose between ISA-L and numpy."""
+"""It reads NC_TESTBED_KERNEL once, to choose a kernel."""
 SOURCES = sorted(p for top in ("node_agent", "testbed") for p in (ROOT / top).rglob("*.py"))
 
 

@@ -35,10 +35,10 @@ class Srt(Program):
 
 
 class SrtWithFec(Srt):
-    """A parity packet follows every three. What it cannot mend is asked for, given time."""
+    """A parity packet follows every three. Given time, a loss is also asked for at once."""
 
     largest = 1452
 
     def settings(self, leg: Leg) -> dict[str, object]:
-        asking = "" if leg.latency > leg.round_trip else ",arq:never"
-        return super().settings(leg) | {"packetfilter": f"fec,cols:3,rows:1{asking}"}
+        asking = "always" if leg.latency > leg.round_trip else "never"
+        return super().settings(leg) | {"packetfilter": f"fec,cols:3,rows:1,arq:{asking}"}

@@ -107,6 +107,26 @@ def test_a_witness_shows_whether_a_type_holds_news(kernel, blocks, sent, held, s
 
 
 @both_kernels
+def test_asking_about_a_witness_changes_no_later_answer(kernel):
+    layout, random = Layout([3, 3], 8, kernel), Random(0)
+    source, asked, receiver = (GenerationBuffer(layout) for _ in range(3))
+    source.load(0, b"one")
+    source.load(1, b"two")
+    packets = [source.recode(each, random) for each in (1, 1, 3, 2, 2, 3)]
+    for packet in packets[:3]:
+        receiver.add(packet)
+    witness, answers = receiver.witness(random), set()
+    for count, packet in enumerate(packets, 1):
+        asked.add(packet)
+        fresh = GenerationBuffer(layout)
+        assert all(map(fresh.add, packets[:count]))
+        for packet_type in (1, 2, 3):
+            answers.add(answer := asked.can_help(packet_type, witness))
+            assert answer == fresh.can_help(packet_type, witness)
+    assert answers == {False, True}
+
+
+@both_kernels
 def test_a_witness_misses_news_once_in_256_times(kernel):
     world = World(kernel, [3, 2], 0)
     sender, receiver = GenerationBuffer(world.layout), GenerationBuffer(world.layout)

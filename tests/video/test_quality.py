@@ -13,7 +13,7 @@ import pytest
 from testbed import api
 from testbed.errors import InputError, RunError
 from testbed.scenario.loading import parse
-from testbed.video import meters
+from testbed.video import meters, quality
 from testbed.video.quality import (
     frame_pair,
     psnr_by_generation,
@@ -33,6 +33,21 @@ def clip(tmp_path):
 def encodings(clip, tmp_path):
     other = write_y4m(tmp_path / "b.y4m", 10, width=38, height=70, seed=1)
     return {"s1": encode(clip, block=2), "s2": encode(other, block=2)}
+
+
+def test_the_cache_gives_the_scores_of_whole_gops_and_of_no_others(encodings, monkeypatch):
+    def scores(gops):
+        quality._score.cache_clear()
+        return psnr_by_generation(encodings, [("s1", gop) for gop in gops], {})
+
+    first, second, third = encodings["s1"].gops
+    whole = scores([first, second, third])
+    monkeypatch.setattr(quality, "psnr_y", lambda sent, shown: -1.0)
+    assert scores([first, second, third]) == whole
+    assert scores([first, None, second]) == [whole[0], -1.0, -1.0]
+    monkeypatch.setattr(quality, "_method", lambda: "edited")
+    assert scores([first]) == [-1.0]
+    quality._score.cache_clear()
 
 
 def ffmpeg_psnr(sent, shown, folder):
