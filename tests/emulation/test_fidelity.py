@@ -207,3 +207,13 @@ def test_sockets_the_wire_and_the_timetable():
 def test_safe_names_are_readable_and_distinct():
     names = ["n4", "Zürich", "zurich", "a/../b; $(x)", "東京", "大阪", "-rf"]
     assert safe_names(names) == ["n4", "Zurich", "zurich_2", "a_b_x", "node", "node_2", "rf"]
+
+
+@pytest.mark.parametrize(
+    ("stall", "late", "fails"), [(0.03, 20, True), (0.03, 5, False), (0.01, 500, False)]
+)
+def test_a_programs_late_datagrams_are_not_held_against_it_after_a_stall(stall, late, fails):
+    outcomes = checks.Outcomes(blocks=False)
+    outcomes.note({"event": "came", "got": [[0, 400], [500, 500]], "late": late})
+    found = checks.check_programs({"s": lateness_of([(0, stall)])}, outcomes)
+    assert bool(list(found)) == fails

@@ -238,6 +238,8 @@ class _Supervisor:
         if live := self._job.scenario.live:
             lateness = {name: each.lateness for name, each in totals.items()}
             yield from checks.check_punctuality(lateness, live.latency, duration)
+            if self._routing:
+                yield from checks.check_programs(lateness, self._agents.outcomes)
             yield from checks.check_changes(self._change_delays)
             return
         block_size = max(source.block for source in self._job.scenario.sources)

@@ -42,6 +42,8 @@ class Outcomes:
     decoded: int = 0
     total_delay: float = 0.0
     overdue: int = 0
+    datagrams: int = 0
+    late_datagrams: int = 0
 
     def note(self, record: dict[str, Any]) -> None:
         if record["event"] == "decoded":
@@ -49,6 +51,9 @@ class Outcomes:
             self.total_delay += record["delay"]
         elif record["event"] == "missed" and record["reason"] != "no-rate":
             self.overdue += 1
+        elif record["event"] == "came":
+            self.datagrams += sum(count for _, count in record["got"]) + record["late"]
+            self.late_datagrams += record["late"]
 
 
 def allowed_behind(duration: float) -> float:
@@ -179,6 +184,17 @@ def check_punctuality(
         if max(LIVE_HICCUP, EXPOSED_SHARE * duration) < each.behind <= allowed_behind(duration):
             yield f"{_ran_late(name, each, duration)}: {_LIGHTER}"
             return
+
+
+def check_programs(agents: dict[str, Lateness], outcomes: Outcomes) -> Iterator[str]:
+    """One short stall can leave SRT or RIST late for many seconds, which is no fault of theirs."""
+    worst = max((each.worst for each in agents.values()), default=0.0)
+    if worst > GRACE and outcomes.late_datagrams > EXPOSED_SHARE * outcomes.datagrams:
+        yield (
+            f"the machine stalled for up to {worst * 1000:.0f} ms, which may be why the programs "
+            f"handed on {outcomes.late_datagrams / outcomes.datagrams:.0%} of the datagrams late: "
+            "stop other work on this machine, and run it again"
+        )
 
 
 def check_wire(health: WireHealth | None, duration: float) -> Iterator[str]:
