@@ -43,6 +43,7 @@ def test_the_fast_solver_agrees_with_two_sessions(problem):
 
 @settings(max_examples=8)
 @given(problems(sessions=3, children=1))
+@pytest.mark.slow
 def test_the_fast_solver_agrees_with_three_sessions(problem):
     assert_agreement(problem)
 

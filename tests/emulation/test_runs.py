@@ -181,6 +181,7 @@ def process_state():
 
 
 @pytest.mark.parametrize("count", [10, pytest.param(50, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_many_runs_from_two_threads_leave_the_caller_as_it_was(tmp_path, count):
     scenario = api.load(write(tmp_path, chain(1)))
 
@@ -283,6 +284,7 @@ def test_the_baselines_and_a_small_field_get_round_a_failure(tmp_path):
             assert summary["events"][0]["settled_after"] < 1
 
 
+@pytest.mark.slow
 def test_a_link_that_slows_is_measured_and_loses_nothing(tmp_path):
     (tmp_path / "drop.yaml").write_text(RATE_DROP)
 

@@ -74,6 +74,7 @@ def test_workers_need_no_files_and_one_may_be_killed(
         assert [float(row[key]) for row in rows] == [run["nodes"]["b"][key] for run in expected]
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_the_runs_on_the_cluster_and_a_lost_scheduler_is_an_error(
     start, scheduler, add_worker, gate, small, tmp_path
 ):

@@ -58,6 +58,7 @@ def test_allocate_runs_each_point_once(small, ran):
     assert points[0]["overall"]["mean_delay"] is None
 
 
+@pytest.mark.slow
 def test_crashes_and_errors_are_recorded_and_the_sweep_goes_on(cli, small, tmp_path):
     schemes = "tests.experiments.schemes:Crashing,tests.experiments.schemes:Raising,inter"
     options = ["--repeats=1", "--jobs=1", "--out=out"]
@@ -164,6 +165,7 @@ def test_names_stay_text_in_the_table(small, ran):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.sampled
 def test_a_stopped_sweep_leaves_no_process_and_resumes(start, gate, small, tmp_path, how):
     command = ["sweep", small, f"--vary=scheme=inter,{GATED}", "--repeats=2", "--jobs=2"]
     command += ["--out=out", "--no-report"]

@@ -45,6 +45,7 @@ def test_a_slower_last_link_differs_at_the_node_behind_it(cli, small, ran):
     cli("validate", small, *options, "--delay-tolerance=50%")
 
 
+@pytest.mark.slow
 def test_too_few_runs_is_no_success_and_more_can_be_added(cli, small, ran):
     theirs = own_results(small)
     options = ["--set", LONG, "--against", theirs, "--repeats=2", "--out=out", "--no-report"]

@@ -210,6 +210,7 @@ TROUBLE = {
 @every_scheme
 @settings(max_examples=30)
 @given(**TROUBLE)
+@pytest.mark.sampled
 def test_a_streaming_node_survives_mutated_frames(scheme, seed, count, channels):
     survives(scheme, seed, count, channels)
 
@@ -284,6 +285,7 @@ def growth(warm_up, work):
 @pytest.mark.parametrize(
     "scheme", [SCHEMES[0], *(pytest.param(each, marks=pytest.mark.slow) for each in SCHEMES[1:])]
 )
+@pytest.mark.slow
 def test_mutated_frames_do_not_grow_memory(scheme):
     network, random = Network(scheme).run(1.23), Random(0)
 
@@ -308,6 +310,7 @@ def test_a_probe_without_end_does_not_grow_memory():
 
 
 @every_scheme
+@pytest.mark.sampled
 def test_late_packets_never_spoil_a_later_generation(scheme):
     sent, random = [], Random(0)
     network = Network(scheme, 300, tap=lambda _, *where: sent.append(where)).run(START)

@@ -140,6 +140,7 @@ def run_chain(tmp_path, *settings):
 @pytest.mark.parametrize(
     "route", ["hop-by-hop", pytest.param("end-to-end", marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_plain_udp_meets_the_links_own_loss_and_delay(route, tmp_path):
     setting = f"programs={{'{PLAIN[7:]}': {{route: {route}}}}}"
     summary = run_chain(tmp_path, PLAIN, setting, "link_defaults.loss=20%", "latency=1s")
@@ -167,6 +168,7 @@ def test_a_programs_path_fails_and_returns(what, tmp_path):
         ("rist", "ristsender"),
     ],
 )
+@pytest.mark.sampled
 def test_a_rival_repairs_most_losses_when_it_has_time(scheme, command, tmp_path):
     if not shutil.which(command):
         pytest.skip(f"{command} is not installed")

@@ -47,6 +47,7 @@ def blocks(tmp_path):
     return api.simulate(scenario, out=tmp_path / "out", report=False)
 
 
+@pytest.mark.slow
 def test_only_a_figure_that_is_larger_than_the_page_can_be_zoomed(blocks, tmp_path):
     assert Report(blocks.folder).count("input") == 0
     scenario = parse(cluster_yaml(1, (30, 30, 30)), ["workload.count=1", "scheme=intra"])
@@ -119,6 +120,7 @@ def test_the_still_of_a_lost_generation_shows_the_held_picture(video):
     assert luma(shown) == pytest.approx(last_frame(last), abs=3)
 
 
+@pytest.mark.slow
 def test_the_same_report_is_built_after_the_folder_moves_and_the_clips_go(video, tmp_path):
     first = write_report(video.folder).read_bytes()
     moved = video.folder.rename(tmp_path / "moved")

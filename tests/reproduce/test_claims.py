@@ -182,6 +182,7 @@ def test_toy_delays_are_not_judged_where_blocks_timed_out():
         judged(TOY_DELAY, lambda point: toy_delay(point, True) | {"decoded_fraction": 0.99})
 
 
+@pytest.mark.slow
 def test_the_tables_agree_with_the_paper_but_for_one_slip():
     second, third, exact = example.TABLES.judge(Runs({})).claims
     assert second.verdict == "held"

@@ -34,6 +34,7 @@ def total(summary, key):
 
 @every_scheme
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.sampled
 def test_an_event_changes_nothing_before_its_time(scheme, seed):
     random = Random(seed)
     network = soak.random_network(random, scheme)
@@ -49,6 +50,7 @@ def test_an_event_changes_nothing_before_its_time(scheme, seed):
 
 @every_scheme
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.sampled
 def test_a_step_of_a_trace_changes_nothing_before_its_time(scheme, seed):
     random = Random(seed)
     network = soak.random_network(random, scheme)
@@ -99,6 +101,7 @@ def matches_a_run_that_began_that_way(scheme, seed):
 
 @every_scheme
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.sampled
 def test_soon_after_a_change_a_run_matches_one_that_began_that_way(scheme, seed):
     matches_a_run_that_began_that_way(scheme, seed)
 
@@ -112,6 +115,7 @@ def test_so_do_many_more(scheme, seed):
 
 @every_scheme
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.sampled
 def test_a_solve_that_an_epoch_overtakes_does_no_harm(scheme, seed):
     random = Random(seed)
     network = soak.random_network(random, scheme)
@@ -137,6 +141,7 @@ def test_a_solve_that_an_epoch_overtakes_does_no_harm(scheme, seed):
 
 
 @pytest.mark.parametrize("seed", range(24))
+@pytest.mark.sampled
 def test_random_schedules_end_and_recover(seed):
     assert soak.faults_of(seed) == []
 
@@ -150,6 +155,7 @@ def test_an_upgrade_at_the_very_end_costs_nothing():
 
 @every_scheme
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.sampled
 def test_a_link_that_slows_to_enough_loses_nothing(scheme, seed):
     result = simulate(CASES / "rate-drop.yaml", f"scheme={scheme}", seed=seed)
     assert result.summary["nodes"]["v"]["decoded"] == 30
@@ -193,6 +199,7 @@ def test_a_link_that_was_too_slow_for_any_generation_is_soon_found_to_be_back(sc
 
 
 @pytest.mark.parametrize("setting", ["reverse={rate: 24 kbps}", "delay=25ms", "delay=100ms"])
+@pytest.mark.sampled
 def test_adaptive_wastes_little_behind_a_thin_or_a_long_link(setting):
     settings = ["workload={duration: 12 s, playback_delay: 2 s}", f"link_defaults.{setting}"]
     summary = simulate("toy", "scheme=adaptive", *settings).summary

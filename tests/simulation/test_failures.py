@@ -20,6 +20,7 @@ def noticed(result, change):
 
 @pytest.mark.parametrize("scheme", ["inter", "adaptive", "arq", "fec"])
 @pytest.mark.parametrize(("state", "limit"), [("down", 1), ("blackhole", 2)])
+@pytest.mark.sampled
 def test_a_failed_link_is_routed_around_and_taken_back(scheme, state, limit):
     events = f"[{{at: 4s, link: [n4, n7], state: {state}}}, {{at: 10s, link: [n4, n7], state: up}}]"
     summary = toy_with(events, f"scheme={scheme}").summary
@@ -144,6 +145,7 @@ def survives(seed):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.sampled
 def test_all_recover_from_random_failures(seed):
     survives(seed)
 
@@ -158,6 +160,7 @@ def test_all_recover_from_many_more_random_failures(seed):
     "scheme",
     ["inter", *(pytest.param(s, marks=pytest.mark.slow) for s in ("adaptive", "arq", "fec"))],
 )
+@pytest.mark.slow
 def test_memory_stays_flat_over_1000_generations(scheme):
     wiring = streaming(parse(CHAIN, ["workload.duration=1000s", f"scheme={scheme}"]))
     decoded, sizes = 0, []

@@ -191,7 +191,8 @@ def check_programs(agents: dict[str, Lateness], outcomes: Outcomes) -> Iterator[
     worst = max((each.worst for each in agents.values()), default=0.0)
     if worst > GRACE and outcomes.late_datagrams > EXPOSED_SHARE * outcomes.datagrams:
         yield (
-            f"the machine stalled for up to {worst * 1000:.0f} ms, which may be why the programs "
+            f"the machine could not keep up: it stalled for up to {worst * 1000:.0f} ms, "
+            "which may be why the programs "
             f"handed on {outcomes.late_datagrams / outcomes.datagrams:.0%} of the datagrams late: "
             "stop other work on this machine, and run it again"
         )
