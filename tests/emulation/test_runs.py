@@ -180,7 +180,7 @@ def process_state():
     )
 
 
-@pytest.mark.parametrize("count", [10, pytest.param(50, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [10, 50])
 @pytest.mark.slow
 def test_many_runs_from_two_threads_leave_the_caller_as_it_was(tmp_path, count):
     scenario = api.load(write(tmp_path, chain(1)))

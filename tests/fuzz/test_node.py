@@ -282,9 +282,7 @@ def growth(warm_up, work):
     return held[1] - held[0]
 
 
-@pytest.mark.parametrize(
-    "scheme", [SCHEMES[0], *(pytest.param(each, marks=pytest.mark.slow) for each in SCHEMES[1:])]
-)
+@pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.slow
 def test_mutated_frames_do_not_grow_memory(scheme):
     network, random = Network(scheme).run(1.23), Random(0)

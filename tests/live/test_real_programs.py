@@ -137,9 +137,7 @@ def run_chain(tmp_path, *settings):
     return summary
 
 
-@pytest.mark.parametrize(
-    "route", ["hop-by-hop", pytest.param("end-to-end", marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("route", ["hop-by-hop", "end-to-end"])
 @pytest.mark.slow
 def test_plain_udp_meets_the_links_own_loss_and_delay(route, tmp_path):
     setting = f"programs={{'{PLAIN[7:]}': {{route: {route}}}}}"
@@ -164,7 +162,7 @@ def test_a_programs_path_fails_and_returns(what, tmp_path):
     ("scheme", "command"),
     [
         ("srt", "srt-live-transmit"),
-        pytest.param("srt-fec", "srt-live-transmit", marks=pytest.mark.slow),
+        ("srt-fec", "srt-live-transmit"),
         ("rist", "ristsender"),
     ],
 )

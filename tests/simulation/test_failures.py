@@ -156,10 +156,7 @@ def test_all_recover_from_many_more_random_failures(seed):
     survives(seed)
 
 
-@pytest.mark.parametrize(
-    "scheme",
-    ["inter", *(pytest.param(s, marks=pytest.mark.slow) for s in ("adaptive", "arq", "fec"))],
-)
+@pytest.mark.parametrize("scheme", ["inter", "adaptive", "arq", "fec"])
 @pytest.mark.slow
 def test_memory_stays_flat_over_1000_generations(scheme):
     wiring = streaming(parse(CHAIN, ["workload.duration=1000s", f"scheme={scheme}"]))
