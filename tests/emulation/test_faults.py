@@ -35,6 +35,11 @@ TC = shutil.which("tc", path=requirements.search_path())
 LONG = chain(200, extra="link_defaults: {delay: 2 ms}")
 
 
+def unhurried(count):
+    """Its blocks take so long that a machine which wakes agents a millisecond late is in time."""
+    return chain(count, 0.5).replace("block: 10", "block: 60")
+
+
 def ending(process, status):
     """Wait for a run to end, and return what it said."""
     started = descendants(process.pid)
@@ -55,7 +60,7 @@ def machine_state():
 def test_kill_9_leaves_nothing_and_touches_nothing_else(cli, tmp_path):
     before = machine_state()
     (tmp_path / "other").mkdir()
-    with streaming(tmp_path / "other", chain(16)) as bystander:
+    with streaming(tmp_path / "other", unhurried(8)) as bystander:
         with streaming(tmp_path, LONG, "--pcap", "all") as process:
             started = descendants(process.pid)
             assert len(started) >= 9
@@ -172,7 +177,7 @@ def test_an_overloaded_run_fails_its_fidelity_check(cli, tmp_path):
 @mininet
 @pytest.mark.parametrize(("stall", "status"), [(0.1, 0), (1.2, 1)])
 def test_a_brief_stall_passes_and_a_long_one_fails(tmp_path, stall, status):
-    with streaming(tmp_path, chain(8)) as process:
+    with streaming(tmp_path, unhurried(4)) as process:
         relay = agent_of(process, "r")
         os.kill(relay, signal.SIGSTOP)
         time.sleep(stall)

@@ -89,7 +89,7 @@ def assert_healthy(summary):
 def test_awkward_names_captures_and_the_interpreter(cli, tmp_path):
     for name in "python", "python3":
         environment = with_program(tmp_path, name, "exit 99")
-    cli(*run_arguments(tmp_path, AWKWARD_NAMES, "--pcap", "all"), env=environment)
+    cli(*run_arguments(tmp_path, AWKWARD_NAMES, "--pcap=all", "--slowdown=3"), env=environment)
     out = tmp_path / "out"
     summary = summary_in(out)
     assert_healthy(summary)
@@ -115,7 +115,7 @@ def test_awkward_names_captures_and_the_interpreter(cli, tmp_path):
 @pytest.fixture(scope="module")
 def eventful(tmp_path_factory):
     folder = tmp_path_factory.mktemp("events")
-    return api.run(write(folder, EVENTS), out=folder / "out", report=False)
+    return api.run(write(folder, EVENTS), out=folder / "out", report=False, slowdown=2)
 
 
 def noticed(result, node, neighbour):

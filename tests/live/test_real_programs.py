@@ -170,6 +170,8 @@ def test_a_programs_path_fails_and_returns(what, tmp_path):
 def test_a_rival_repairs_most_losses_when_it_has_time(scheme, command, tmp_path):
     if not shutil.which(command):
         pytest.skip(f"{command} is not installed")
-    summary = run_chain(tmp_path, f"scheme={scheme}", "latency=1s")
+    # Part of the time is left unused, so that a stall of the machine makes nothing late.
+    held = f"programs.{scheme}.options.{'buffer' if scheme == 'rist' else 'latency'}=200"
+    summary = run_chain(tmp_path, f"scheme={scheme}", "latency=1s", held)
     assert summary["decoded_fraction"] > 0.93 > 0.95**3
     assert summary["cost"] > (4 if scheme == "srt-fec" else 3)
