@@ -42,7 +42,8 @@ def test_a_run_that_is_too_fast_names_a_slowdown_and_a_sweep_takes_it(cli, tmp_p
     (point,) = study.summary["points"]
     assert any("slowed down" in text for text in point["warnings"])
     simulated = api.simulate(parse(FAST)).summary["mean_delay"]
-    assert point["overall"]["mean_delay"]["mean"] == pytest.approx(simulated, rel=0.05)
+    # Fidelity allows a lateness of 1% of the delay, which a block meets up to ten times.
+    assert 0.98 < point["overall"]["mean_delay"]["mean"] / simulated < 1.1
 
 
 def test_auto_follows_the_load():
