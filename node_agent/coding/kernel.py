@@ -295,7 +295,13 @@ def best_kernel() -> type[Matrix]:
         return Matrix
     if _IN_C is None:
         return IsalMatrix
+    _set_up_in_c(library, wanted != "isa-l")
+    return CompiledMatrix
+
+
+@functools.lru_cache(maxsize=1)
+def _set_up_in_c(library: ctypes.PyDLL, may_use_gfni: bool) -> None:
+    """Every node asks for the kernel, and the C module needs telling only when this changes."""
     functions = library.ec_init_tables, library.ec_encode_data, library.ec_encode_data_update
     addresses = [ctypes.cast(each, ctypes.c_void_p).value for each in functions]
-    _IN_C.set_up(PRODUCT.tobytes(), *addresses, wanted != "isa-l")
-    return CompiledMatrix
+    _IN_C.set_up(PRODUCT.tobytes(), *addresses, may_use_gfni)

@@ -118,12 +118,6 @@ class Ports:
                 raise
             counts.add({_REFUSALS[error.errno]: 1})
 
-    def read(self, port: int) -> Arrival | None:
-        arrival = read_frame(self.sockets[port])
-        if arrival is not None:
-            self.counts[port].received += 1
-        return arrival
-
     def read_some(self, port: int) -> list[tuple[float, bytes]]:
         """The oldest waiting frames, each with when the kernel got it."""
         raw, arrivals = self.sockets[port], []

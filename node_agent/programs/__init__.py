@@ -23,9 +23,9 @@ class Leg:
     round_trip: float
     jitter: float
     datagrams_per_second: float
+    largest: int
+    """The most bytes that a datagram of this run has. It is never above the program's `largest`."""
     options: dict[str, str] = field(default_factory=dict)
-    largest: int = 65507
-    """The most bytes that a datagram of this run has."""
 
     @property
     def inlet(self) -> int:

@@ -16,7 +16,7 @@ class Srt(Program):
         return {
             "latency": max(1, int(1000 * leg.latency)),
             # Parity packets are always of this size.
-            "payloadsize": min(self.largest, leg.largest),
+            "payloadsize": leg.largest,
             # So many may overtake a packet before it is asked for again.
             "lossmaxttl": math.ceil(2 * leg.jitter * leg.datagrams_per_second),
         }
@@ -28,7 +28,7 @@ class Srt(Program):
         return [*self._start(leg), self._url(leg, "listener"), f"udp://127.0.0.1:{leg.outlet}"]
 
     def _start(self, leg: Leg) -> list[str]:
-        return [self.commands[0], "-loglevel:error", f"-chunk:{min(self.largest, leg.largest)}"]
+        return [self.commands[0], "-loglevel:error", f"-chunk:{leg.largest}"]
 
     def _url(self, leg: Leg, mode: str) -> str:
         return f"srt://{leg.address}:{leg.port}?mode={mode}&{leg.query(self.settings(leg))}"

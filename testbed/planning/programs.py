@@ -84,8 +84,8 @@ def legs_of(scenario: Scenario, program: Program) -> list[Leg]:
                     _round_trip(own),
                     sum(link.forward.jitter for link in own),
                     scenario.expected_traffic(source),
-                    dict(settings.options),
                     scenario.payload + DATAGRAM_HEADER,
+                    dict(settings.options),
                 )
             )
     if len(legs) > _MOST_LEGS:

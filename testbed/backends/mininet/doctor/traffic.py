@@ -86,12 +86,13 @@ class _Traffic:
 
     def receive(self, hosts: list[Ports]) -> None:
         for host in hosts:
-            while arrival := host.read(0):
-                index, number, sent = _STAMP.unpack_from(arrival[1], len(_HEADER))
-                flow = self.flows[index]
-                flow.numbers.append(number)
-                flow.sent.append(sent)
-                flow.arrived.append(arrival[0] - self._origin)
+            while arrivals := host.read_some(0):
+                for stamp, frame in arrivals:
+                    index, number, sent = _STAMP.unpack_from(frame, len(_HEADER))
+                    flow = self.flows[index]
+                    flow.numbers.append(number)
+                    flow.sent.append(sent)
+                    flow.arrived.append(stamp - self._origin)
 
     def _send(self) -> None:
         _, flow, number = self._due[0]
