@@ -32,6 +32,8 @@ class DataPath(ABC):
     def __init__(self, frame_size: int, ends: LiveEnds | None) -> None:
         """`ends` makes and hands on the datagrams of a live stream."""
         self.frame_size, self._ends = frame_size, ends
+        self.source_rate = math.inf
+        """At a source of generations, the packets a second that it can make."""
 
     def start(self, at: float, alive_since: float) -> None:
         """Learn when the workload begins."""

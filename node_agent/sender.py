@@ -21,6 +21,7 @@ class Sender:
         self._shortens, self._rate = shortens, 0.0
         self._last: Made | None = None
         self._rested_at = math.inf
+        pacer.source_rate = path.source_rate
 
     @property
     def due(self) -> float:

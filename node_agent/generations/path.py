@@ -37,6 +37,8 @@ class GenerationPath(DataPath):
         self._periods = periods = PeriodEnds(plan, events, content) if plan.live else None
         size = data_frame_size(blocks, plan.payload, plan.field)
         super().__init__(plan.live.frame_size if plan.live else size, periods)
+        if plan.source_of is not None:
+            self.source_rate = plan.sessions[plan.source_of].rate
         self._playback = Playback(
             plan,
             self._layout,

@@ -139,3 +139,16 @@ def test_it_is_the_slowest_of_all_cuts(text):
 def test_three_relays_whose_first_frames_take_no_time(scheme):
     text = (ROOT / "tests/data/cases/three-relays.yaml").read_text()
     no_block_is_faster(text, scheme)
+
+
+@pytest.mark.parametrize("scheme", sorted(schemes_for("blocks")))
+def test_a_probe_that_finds_a_faster_link_does_not_put_a_source_ahead_of_its_rate(scheme):
+    text = """
+    payload: 200
+    workload: {kind: blocks, count: 3, timeout: 6 s}
+    sources: {s: {block: 8, rate: 10 pps}}
+    nodes: {v: {wants: s}}
+    links: [{from: s, to: v, rate: 10 pps}]
+    events: [{at: 1 s, link: [s, v], rate: 25 pps}]
+    """
+    no_block_is_faster(text, scheme)

@@ -40,6 +40,10 @@ class Pacer:
         self._sizes, self._interval = SizeMeter(link.forward), 0.0
         self._next = math.inf
         """The next slot, by the scheme's rate alone."""
+        self.source_rate = math.inf
+        """At a source, its own rate. A link that proves faster does not lift that."""
+        self._earned = -math.inf
+        """When that rate will have paid for all that was sent. A probe runs ahead of it."""
         self._free = -math.inf
         """When the link will have carried all that was sent."""
         self._lead = 0.0
@@ -71,7 +75,7 @@ class Pacer:
         if self.idle:
             self._next = now + phase * self._spacing()
         else:
-            self._next = min(self._next, now + self._spacing())
+            self._advance(now)
         self._plan()
 
     def take_slot(self, now: float, size: float = 1.0, slots: float = 1.0) -> None:
@@ -81,6 +85,8 @@ class Pacer:
         slot = now if self.idle else self._slot(now)
         self._free = max(self._free, slot) + size / self._forward.rate
         self._next = max(self._next, slot + slots * self._interval)
+        cost = slots * min(self._interval, 1 / self.source_rate)
+        self._earned = max(self._earned, min(slot, now)) + cost
         self._hold = min(2 * self._hold, max(self._hold, LONGEST_HOLD))
         self._link.sequence += 1
         self._sent.append(now)
@@ -150,8 +156,12 @@ class Pacer:
         if self.due > now:
             self._next = max(self._next, now)
         if not self.idle:
-            self._next = min(self._next, max(now, self._free) + self._spacing())
+            self._advance(max(now, self._free))
         self._plan()
+
+    def _advance(self, start: float) -> None:
+        """Have a slot soon after `start`, though never sooner than a source's rate allows."""
+        self._next = min(self._next, max(start + self._spacing(), self._earned))
 
     def _wanted_lead(self) -> float:
         forward = self._forward
