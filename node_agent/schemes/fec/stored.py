@@ -28,8 +28,8 @@ CAUTION = 1.3
 MOST_LOSS = 0.99
 WHOLE = 0.99
 """A share above this is all of a block, but for the rounding on the wire."""
-UNHEARD = 0.01
-"""An answer is expected once the way back would lose all its repeats this rarely."""
+UNHEARD = 0.1
+"""An answer is given up once the loss of all its repeats is no likelier than a short quota."""
 
 
 @dataclass
