@@ -14,7 +14,7 @@ from node_agent.datagrams.air.shared import SharedQueue
 from node_agent.datagrams.forwarder import DatagramForwarder
 from node_agent.datagrams.items import OWN_REPAIR, StreamFrame, item_width, read_frame
 from node_agent.datagrams.links import InputLink, OutputLink
-from node_agent.datagrams.messages import ROOM, Told, pack_told, unpack_told
+from node_agent.datagrams.messages import Told, pack_told, unpack_told
 from node_agent.exchanged import Datagram, Repair
 from node_agent.live.audience import Audience
 from node_agent.live.datagrams import data_of, name_at
@@ -22,7 +22,7 @@ from node_agent.plan import NodePlan
 from node_agent.protocol.frames import Data, FrameError
 from node_agent.protocol.medium.hearers import Hearers
 from node_agent.protocol.medium.user import AirUser
-from node_agent.protocol.sizes import DATAGRAM_HEADER
+from node_agent.protocol.sizes import DATAGRAM_HEADER, ROOM
 from node_agent.routes.link_state import LinkStateRoutes
 
 SHORTEST_TIMER = 1e-4

@@ -12,8 +12,6 @@ from node_agent.protocol.frames import FrameError
 MARK = b"DG"
 MOST_TOLD = 255
 """Bytes in one message."""
-ROOM = 1000
-"""Bytes of messages in one frame, which keeps it within the smallest MTU that a run has."""
 
 _HEAD = struct.Struct("!2sIB")
 

@@ -152,7 +152,7 @@ _REQUEST = struct.Struct("!IB?Bfff")
 _RATE = struct.Struct("!Bf")
 _REPORT = struct.Struct("!BHfBeee")
 _ANSWER, _DEAF, _REPORTED, _RESTLESS = 1, 2, 4, 8
-_NO_WISH = 255
+NO_WISH = 255
 FORMS = {0: 256, 1: 2, 2: 4, 4: 16, 14: STREAM, 15: UNCODED}
 """The field that the upper half of a data frame's flags stands for."""
 _FORM_OF = {field: form for form, field in FORMS.items()}
@@ -202,14 +202,19 @@ def pack_control(control: Control, from_parent: bool) -> bytes:
     return (_FROM_PARENT if from_parent else _FROM_CHILD) + header + body
 
 
-def parse(frame: bytes) -> Data | Control:
-    """Read a whole Ethernet frame, or raise FrameError."""
+def check_header(frame: bytes) -> None:
+    """Raise FrameError unless the frame is of this protocol and version, and has a kind."""
     if len(frame) < ETHERNET_HEADER + 2:
         raise FrameError("truncated")
     if frame[12:ETHERNET_HEADER] != _TYPE_BYTES:
         raise FrameError("foreign")
     if frame[ETHERNET_HEADER] != VERSION:
         raise FrameError("version")
+
+
+def parse(frame: bytes) -> Data | Control:
+    """Read a whole Ethernet frame, or raise FrameError."""
+    check_header(frame)
     try:
         if frame[ETHERNET_HEADER + 1] == _DATA_KIND:
             return _parse_data(frame)
@@ -293,7 +298,7 @@ def _pack_message(message: Message | None) -> tuple[Kind, bytes]:
         message.epoch,
         message.rounds,
         message.ready,
-        _NO_WISH if message.wants is None else message.wants,
+        NO_WISH if message.wants is None else message.wants,
         message.total_capacity,
         message.capacity,
         message.loss,
@@ -321,7 +326,7 @@ def _parse_message(kind: int, body: bytes) -> tuple[Message | None, int]:
         raise FrameError("malformed")
     from_others, at = _unpack_rates(body, _REQUEST.size)
     rates, at = _unpack_rates(body, at)
-    wish = None if wants == _NO_WISH else wants
+    wish = None if wants == NO_WISH else wants
     note, at = _unpack_bytes(body, at)
     return Request(epoch, rounds, ready, wish, total, capacity, loss, from_others, rates, note), at
 

@@ -8,6 +8,8 @@ DATA_HEADER = 16
 """The fixed part of a data frame's header. The coefficients follow."""
 LENGTH_PREFIX = 4
 """A generation opens with the length of its content, so that padding can be told from zeros."""
+ROOM = 1000
+"""Bytes of messages in one control frame, which keep it within the smallest MTU that a run has."""
 FIELDS = (2, 4, 16, 256)
 UNCODED = 0
 """Stands for the size of the field where there is none, and every packet is a source packet."""

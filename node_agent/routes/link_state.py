@@ -119,9 +119,8 @@ class LinkStateRoutes(Routes):
             self._take(each, now)
         if self._spreader.has_restarted and not self._has_told_all:
             self._has_told_all = True
-            self._tell_all(
-                EVERYWHERE, now
-            )  # the ways back to the sources may lead through its old self
+            # The ways back to the sources may lead through its old self.
+            self._tell_all(EVERYWHERE, now)
         return True
 
     def heard(self, port: int, delivered: bool, now: float) -> bool:

@@ -6,7 +6,7 @@ import struct
 from collections import Counter, deque
 from collections.abc import Callable
 
-from node_agent.protocol.frames import FrameError
+from node_agent.protocol.frames import NO_WISH, FrameError
 from node_agent.routes.drafting import Draft, draft
 from node_agent.routes.flow.network import ArcState, Habits, RouteProblem, Stream
 from node_agent.routes.tables import ALWAYS, RouteTable
@@ -18,11 +18,10 @@ PATIENCE = 2.0
 """Seconds without news after which a picture that has gaps is used all the same."""
 
 _NODE = struct.Struct("!BH")
-_NO_WISH = 255
 
 
 def pack_node(wants: int | None, outputs: int) -> bytes:
-    return _NODE.pack(_NO_WISH if wants is None else wants, outputs)
+    return _NODE.pack(NO_WISH if wants is None else wants, outputs)
 
 
 def unpack_node(body: bytes) -> tuple[int | None, int]:
@@ -30,7 +29,7 @@ def unpack_node(body: bytes) -> tuple[int | None, int]:
     if len(body) != _NODE.size:
         raise FrameError("malformed")
     wants, outputs = _NODE.unpack(body)
-    return None if wants == _NO_WISH else wants, outputs
+    return None if wants == NO_WISH else wants, outputs
 
 
 class Planner:

@@ -12,12 +12,10 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from node_agent.protocol.frames import FrameError, Gossip, stamp_of
+from node_agent.protocol.sizes import ROOM
 
 CALL, NODE, ARC, TABLE = range(4)
 """The sorts of record."""
-ROOM = 1000
-"""Bytes of records in one frame, which keeps it within the smallest MTU that a run has."""
-
 MOST_OVERTAKING = 4
 """So many batches with changes may replace one that is on its way. Each repeats its records."""
 

@@ -40,11 +40,12 @@ def recovery(scenario: Scenario, records: Sequence[EventRecord]) -> list[Recover
     # An emulator applies the changes of one instant one after another, and says how late it was.
     together = 1e-5 + sum(each["latest_change"] for each in select(records, HealthRecord))
     ports = _ports(scenario)
+    states = [_State(scenario, changes[: index + 1]) for index in range(len(changes))]
     rows: list[Recovery] = []
     for index, change in enumerate(changes):
         at = change["time"]
         until = next((c["time"] for c in changes[index:] if c["time"] > at + together), math.inf)
-        state = _State(scenario, [each for each in changes if each["time"] < until])
+        state = states[sum(each["time"] < until for each in changes) - 1]
         notices = _notices(change, changes[index + 1 :], noticed, begun, ports)
         settled = _settled(max(notices), spells) if notices else None
         moment = settled if settled is not None and settled < until else min(until, 1e18)
@@ -68,7 +69,7 @@ def recovery(scenario: Scenario, records: Sequence[EventRecord]) -> list[Recover
         )
     ends = _ends(changes)
     # In their own order, so that of changes that come together the one that cuts gets the blame.
-    cuts = [_State(scenario, changes[: index + 1]).cut_off() for index in range(len(changes))]
+    cuts = [state.cut_off() for state in states]
     for record in select(records, ScoredRecord):
         name, misses = record["node"], scoring.misses(record["generations"])
         for row, count in zip(

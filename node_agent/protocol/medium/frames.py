@@ -8,10 +8,10 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from node_agent.marks import record
-from node_agent.protocol.frames import LOSS_STEPS, SEQUENCES, VERSION, FrameError
+from node_agent.protocol.frames import LOSS_STEPS, SEQUENCES, VERSION, FrameError, check_header
 from node_agent.protocol.medium.numbers import pack_nodes, unpack_nodes
 from node_agent.protocol.shortening import LEAST_SAVING, SMALLEST_FRAME
-from node_agent.protocol.sizes import DATAGRAM_NAME, ETHERNET_HEADER, ETHERTYPE
+from node_agent.protocol.sizes import DATAGRAM_NAME, ETHERTYPE
 
 MOST_ECHOES, LONGEST_RECEIPT, MOST_LISTED = 64, 480, 200
 """These keep answers and rosters within 1,200 bytes, whichever nodes they ask."""
@@ -138,12 +138,7 @@ def parse_air(frame: bytes, length: int = 0) -> AirFrame:
     """Read an Ethernet frame, or raise FrameError. Data that had this `length` may have been cut
     short by a capture.
     """
-    if len(frame) < ETHERNET_HEADER + 2:
-        raise FrameError("truncated")
-    if frame[12:ETHERNET_HEADER] != _TYPE_BYTES:
-        raise FrameError("foreign")
-    if frame[ETHERNET_HEADER] != VERSION:
-        raise FrameError("version")
+    check_header(frame)
     try:
         _, sender, _, _, _, kind, sequence, stamp, full = _START.unpack_from(frame)
         asked, at = unpack_nodes(frame, _START.size)

@@ -10,8 +10,9 @@ from random import Random
 from typing import Any
 
 from node_agent.coding.field import DIVIDE_BY
-from node_agent.coding.mixing import TIMES, Mixer
+from node_agent.coding.mixing import Mixer
 from node_agent.coding.redundancy import MOST_REPAIRS, repairs_needed
+from node_agent.coding.span import VectorSpan, plus, unit
 from node_agent.datagrams.callbacks import CallbackForwarder
 from node_agent.datagrams.links import InputLink
 from node_agent.exchanged import Datagram, FrameError, Repair
@@ -131,31 +132,22 @@ class BlockCode(DatagramScheme):
         repairs = list(self._repairs[block].items())[: len(lost)]
         if not lost or len(repairs) < len(lost):
             return
-        known = [each.record for each in held if each]
-        # Each row: the coefficients of the lost datagrams, of the known ones, and of the repairs.
-        order = lost + [place for place, each in enumerate(held) if each]
-        rows = []
-        for at, (index, _) in enumerate(repairs):
+        # Each repair is its part of the lost datagrams, and a rest that the known ones cancel.
+        span, rests = VectorSpan(len(lost)), []
+        for index, _ in repairs:
             own = coefficients(index, length)
-            unit = (1 << 8 * at).to_bytes(len(lost), "little")
-            rows.append(bytes(own[place] for place in order) + unit)
-        bodies = known + [body for _, body in repairs]
-        for row in _eliminated(rows):
-            record = self._mixer.combine(bodies, row[len(lost) :])
+            span.add(bytes([own[place] for place in lost]))
+            rests.append(bytes([own[place] for place, each in enumerate(held) if each]))
+        bodies = [each.record for each in held if each] + [body for _, body in repairs]
+        for at in range(len(lost)):
+            recipe, known = span.recipe(unit(at, len(lost))), bytes(length - len(lost))
+            assert recipe  # every square part of a Cauchy matrix is regular
+            for rest, factor in zip(rests, recipe, strict=True):
+                known = plus(known, rest, factor)
+            record = self._mixer.combine(bodies, known + recipe)
             if data_of(record) is None:
                 raise FrameError("malformed")
             self.recover(record)
-
-
-def _eliminated(rows: list[bytes]) -> list[bytes]:
-    """Gauss-Jordan. No pivot is zero, since every square part of a Cauchy matrix is regular."""
-    for at in range(len(rows)):
-        pivot = rows[at] = rows[at].translate(DIVIDE_BY[rows[at][at]])
-        for other, row in enumerate(rows):
-            if other != at and row[at]:
-                times = int.from_bytes(pivot.translate(TIMES[row[at]]))
-                rows[other] = (int.from_bytes(row) ^ times).to_bytes(len(row))
-    return rows
 
 
 class BlockForwarder(CallbackForwarder):
