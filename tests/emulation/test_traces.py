@@ -42,7 +42,8 @@ def run_traced(cli, folder, script, status=0):
 
 
 def test_hundreds_of_steps_start_no_more_programs(cli, tmp_path):
-    run_traced(cli, tmp_path, f'echo >> {tmp_path}/starts; exec {TC} "$@"')
+    # sed buffers its output, as newer releases of tc do.
+    run_traced(cli, tmp_path, f'echo >> {tmp_path}/starts; {TC} "$@" | sed ""')
     assert summary_in(tmp_path / "out")["fidelity"]["ok"]
     assert len((tmp_path / "starts").read_text()) < 15
     assert all(each["forward"]["lost"] for each in events_in(tmp_path / "out", "channels"))

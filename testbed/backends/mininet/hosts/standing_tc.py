@@ -19,9 +19,9 @@ class StandingTc:
         self._connection.settimeout(_PATIENCE)
         with theirs:
             file = theirs.fileno()
-            self._process = subprocess.Popen(
-                ["tc", "-batch", "-"], stdin=file, stdout=file, stderr=file
-            )
+            # Newer releases of tc keep their answers in a buffer until they end.
+            command = ["stdbuf", "-oL", "tc", "-batch", "-"]
+            self._process = subprocess.Popen(command, stdin=file, stdout=file, stderr=file)
 
     def run(self, changes: Sequence[str], shows: Sequence[str]) -> str | None:
         """What `shows` print. None means that tc warned, failed or died, and is now gone."""
