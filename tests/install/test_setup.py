@@ -149,7 +149,7 @@ def test_it_compiles_once_with_the_headers_of_the_environments_own_python(machin
     calls = machine.calls()
     from_apt = Path(sys.executable).resolve().parent == Path("/usr/bin")
     headers = f" python3.{sys.version_info.minor}-dev" * from_apt
-    assert f"--no-install-recommends gcc libc6-dev{headers}\n" in calls
+    assert f"recommends gcc libc6-dev libglib2.0-0 libxext6 libxrender1{headers}\n" in calls
     assert calls.endswith("testbed compile\n")
     machine.setup()
     assert machine.calls() == ""
@@ -159,7 +159,7 @@ def test_it_compiles_once_with_the_headers_of_the_environments_own_python(machin
 def test_it_is_complete_without_a_build_and_says_so_in_a_sentence(machine, fault):
     (machine.folder / fault).touch()
     said = machine.setup().stderr
-    assert said.count("runs will use the slower source") == 1 and "chatter" not in said
+    assert said.count("use the slower source") == 1 and "chatter" not in said
     assert "set-up is complete" in said
     machine.setup("--check")
 

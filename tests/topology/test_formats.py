@@ -281,3 +281,11 @@ def test_edge_lists_that_resemble_other_formats(read, text):
 
 def test_a_row_that_may_count_the_others_is_pointed_out(read):
     assert "If it counts the others" in read("3 2\n0 1\n1 2\n").notes[-1]
+
+
+def test_a_library_that_graphviz_lacks_is_named_with_its_cure(imported, tmp_path, monkeypatch):
+    lack = "libXrender.so.1: cannot open shared object file: No such file or directory"
+    (tmp_path / "pygraphviz.py").write_text(f"raise ImportError({lack!r})")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with pytest.raises(InputError, match=r"library libXrender\.so\.1.*apt install .*libxrender1"):
+        imported("graph { a -- b }")

@@ -76,6 +76,11 @@ def _parse(text: str, origin: str) -> dict[str, Any]:
         cause = "".join(each for each in cause[:200] if each.isprintable())
         cure = 'Put it in quotes, like "5ms".' if "delimited" in cause else "Mend it there."
         raise InputError(f"{place}: not valid DOT ({cause}). {cure}")
+    if library := re.search(r"ImportError: (\S+): cannot open shared object", said):
+        raise InputError(
+            f"{origin}: Graphviz cannot start without the library {library[1]}. On Debian or "
+            "Ubuntu, run `sudo apt install libglib2.0-0 libxext6 libxrender1`."
+        )
     if done.returncode:
         last = said.strip().rpartition("\n")[2] or f"exit status {done.returncode}"
         raise InputError(
