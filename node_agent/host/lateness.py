@@ -17,6 +17,9 @@ class Lateness:
     behind: float = 0.0
     """Time spent in waits that lasted longer than `GRACE`. Waits that overlap count once."""
     behind_until: float = 0.0
+    weighted: float = 0.0
+    """Time spent in the shorter waits, with each second weighted by the length of its wait."""
+    waited_until: float = 0.0
 
     def record(self, due: float, now: float) -> None:
         late = now - due
@@ -28,6 +31,8 @@ class Lateness:
         else:
             self.count += 1
             self.total += late
+            self.weighted += late * (now - max(due, self.waited_until))
+        self.waited_until = now
 
     @property
     def mean(self) -> float:
@@ -38,3 +43,4 @@ class Lateness:
         self.total += other.total
         self.worst = max(self.worst, other.worst)
         self.behind += other.behind
+        self.weighted += other.weighted

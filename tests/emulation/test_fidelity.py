@@ -9,7 +9,7 @@ from scipy.stats import binom
 
 from node_agent.host.lateness import Lateness
 from node_agent.host.sockets import SocketCounts
-from testbed.backends.mininet.fidelity import checks, waits
+from testbed.backends.mininet.fidelity import checks, live, waits
 from testbed.backends.mininet.hosts.names import safe_names
 from testbed.backends.mininet.links.channel_meter import ChannelMeter, CounterReading, LossSample
 from testbed.backends.mininet.links.counters import QueueCounts
@@ -226,10 +226,19 @@ def test_safe_names_are_readable_and_distinct():
 
 
 @pytest.mark.parametrize(
-    ("stall", "late", "fails"), [(0.03, 20, True), (0.03, 5, False), (0.01, 500, False)]
+    ("stall", "count", "late", "fails"),
+    [
+        (0.03, 1, 20, True),
+        (0.03, 1, 5, False),
+        (0.01, 1, 500, False),
+        (0.01, 20, 500, True),
+        (0.01, 20, 5, False),
+    ],
 )
-def test_a_programs_late_datagrams_are_not_held_against_it_after_a_stall(stall, late, fails):
+def test_a_programs_late_datagrams_are_not_held_against_it_after_a_stall(stall, count, late, fails):
     outcomes = checks.Outcomes(blocks=False)
     outcomes.note("v", {"event": "came", "got": [[0, 400], [500, 500]], "late": late})
-    found = checks.check_programs({"s": lateness_of([(0, stall)])}, outcomes)
+    found = live.check_programs(
+        [lateness_of((at / 4, stall) for at in range(count))], 0.006, outcomes, 5
+    )
     assert list(map(checks.is_about_speed, found)) == [True] * fails

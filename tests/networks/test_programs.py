@@ -69,6 +69,8 @@ def test_rist_outlives_either_modem(tmp_path):
     steps = [(0.5, "east", "down"), (1, "east", "up"), (2, "west", "blackhole")]
     events = ", ".join(f"{{at: {at} s, link: {name}, state: {to}}}" for at, name, to in steps)
     overrides = ["scheme=rist", "workload.duration=3s", "link_defaults.loss=0%", "latency=200ms"]
+    # With the default margin, a wait of 6 ms for the machine would count as a loss to the failure.
+    overrides.append("programs.rist={options: {buffer: 100}}")
     result = api.run(load("two-modems", [*overrides, f"events=[{events}]"]), out=tmp_path)
     assert result.summary["decoded_fraction"] > 0.99
 

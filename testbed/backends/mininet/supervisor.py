@@ -5,15 +5,12 @@ workload starts, since only the log knows when the negotiation has ended.
 """
 
 import math
-import os
 import selectors
 import time
-from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
-from itertools import chain, islice
 
 from mininet.net import VERSION
 
@@ -22,9 +19,10 @@ from node_agent.host.sockets import IP
 from node_agent.protocol.sizes import ETHERTYPE
 from testbed.backends.mininet.agenda import Agenda
 from testbed.backends.mininet.agents import Agents
-from testbed.backends.mininet.fidelity import checks, waits
+from testbed.backends.mininet.fidelity import checks
 from testbed.backends.mininet.fidelity.frame_audit import audit
 from testbed.backends.mininet.fidelity.media_audit import audit_media
+from testbed.backends.mininet.fidelity.timing import Timing
 from testbed.backends.mininet.hosts.isolation import Caller
 from testbed.backends.mininet.hosts.launcher import Launcher
 from testbed.backends.mininet.hosts.messages import packed
@@ -41,7 +39,6 @@ from testbed.backends.mininet.supervisor_job import SupervisorJob
 from testbed.backends.mininet.watcher import Watcher
 from testbed.compiling.loading import find_build, is_compiled, why_source
 from testbed.errors import RunError
-from testbed.results.records.events import HealthRecord
 from testbed.results.verbose import send_log_to
 from testbed.scenario.model import Change, LinkChange, NodeChange
 
@@ -266,7 +263,15 @@ class _Supervisor:
         sockets = {name: totals.ports for name, totals in agents.totals.items()}
         counts, problems = audit(links, sockets, agents.killed, duration, raw=not self._routing)
         problems += self._audit_media(duration)
-        problems += self._check_timing(duration)
+        timing = Timing(
+            self._job.scenario,
+            agents,
+            wire.lateness if (wire := links.wire and links.wire.health()) else None,
+            Lateness(**self._books["lateness"]) if self._books else None,
+            self._change_delays,
+            duration,
+        )
+        problems += timing.problems()
         now = self._now()
         for link, pair in links.directions.items():
             both = [asdict(counts[direction]) for direction in pair]
@@ -277,9 +282,9 @@ class _Supervisor:
             self._caller.send(
                 {"kind": "health", "record": {"event": "carried", "time": now, "size": size}}
             )
-        health = self._health(now, duration)
+        health = timing.health(now)
         if any(map(checks.is_about_speed, problems)):
-            health["slowdown_needed"] = self._job.slowdown * self._shortfall(duration)
+            health["slowdown_needed"] = self._job.slowdown * timing.shortfall(self._job.slowdown)
             if not self._routing and (reason := why_source(self._job.scenario.scheme)):
                 problems = checks.with_cure(problems, reason, built=bool(find_build()))
         self._caller.send({"kind": "health", "record": health})
@@ -302,81 +307,3 @@ class _Supervisor:
             for (_, host), end in self._media.ends.items()
         ]
         return list(audit_media(scenario, books, sockets, self._agents.killed, duration))
-
-    def _check_timing(self, duration: float) -> Iterator[str]:
-        totals = self._agents.totals
-        yield from checks.check_lateness(
-            {name: each.lateness for name, each in totals.items()}, duration
-        )
-        if live := self._job.scenario.live:
-            lateness = {name: each.lateness for name, each in totals.items()}
-            yield from checks.check_punctuality(lateness, live.latency, duration)
-            if self._routing:
-                yield from checks.check_programs(lateness, self._agents.outcomes)
-            yield from checks.check_changes(self._change_delays)
-            return
-        block_size = max(source.block for source in self._job.scenario.sources)
-        slow = (
-            problem
-            for name, each in totals.items()
-            for problem in checks.check_reaction(
-                name, each.lateness, each.ports, block_size, duration, self._agents.outcomes
-            )
-        )
-        # They all have the one cause.
-        yield from islice(chain(checks.check_waits(self._waited_shares()), slow), 1)
-        yield from checks.check_changes(self._change_delays)
-
-    def _waited_shares(self) -> dict[str, float]:
-        totals = self._agents.totals
-        # An agent that died has given no figures.
-        late = defaultdict(float, {name: each.lateness.mean for name, each in totals.items()})
-        wire = self._links.wire.health() if self._links.wire else None
-        between = [wire.lateness.mean] if wire else []
-        between += [Lateness(**self._books["lateness"]).mean] if self._books else []
-        waited = waits.time_waited(self._job.scenario, late, max(between, default=0.0))
-        ports = [port for each in totals.values() for port in each.ports]
-        return checks.waited_shares(waited, ports, self._agents.outcomes)
-
-    def _shortfall(self, duration: float) -> float:
-        """By how much the run should have been slower, as far as its own figures show."""
-        totals, seconds = self._agents.totals.values(), max(duration * self._job.slowdown, 1e-3)
-        shares = [each.cpu / seconds for each in totals]
-        busy = max([sum(shares) / len(os.sched_getaffinity(0)), *shares])
-        block_size = max(source.block for source in self._job.scenario.sources)
-        allowed = (
-            checks.EXPOSED_SHARE * live.latency
-            if (live := self._job.scenario.live)
-            else checks.EXPOSED_SHARE * checks.generation_time(each.ports, block_size, duration)
-            for each in totals
-        )
-        late = max((t.lateness.mean / a for t, a in zip(totals, allowed, strict=True)), default=0)
-        late = max([late, *(share / waits.BUDGET for share in self._waited_shares().values())])
-        # On a machine that is overrun, lateness is that of a queue, and goes when the queue does.
-        return max(2.0, 4 * busy, min(1.5 * late, 8.0))
-
-    def _health(self, now: float, duration: float) -> HealthRecord:
-        agents = {
-            name: {"cpu": round(totals.cpu, 4), **_figures(totals.lateness)}
-            for name, totals in self._agents.totals.items()
-        }
-        wire = self._links.wire.health() if self._links.wire else None
-        health: HealthRecord = {
-            "event": "health",
-            "time": now,
-            "duration": round(duration, 3),
-            "agents": agents,
-            "delay_line": _figures(wire.lateness) if wire else None,
-            "latest_change": round(max(self._change_delays, default=0.0), 6),
-        }
-        if self._books:
-            health["medium"] = _figures(Lateness(**self._books["lateness"]))
-        return health
-
-
-def _figures(lateness: Lateness) -> dict[str, float]:
-    return {
-        "mean_lateness": round(lateness.mean, 6),
-        "worst_lateness": round(lateness.worst, 6),
-        "behind": round(lateness.behind, 6),
-    }

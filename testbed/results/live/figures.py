@@ -64,10 +64,10 @@ def live_warnings(scenario: Scenario, records: Sequence[EventRecord], missed: fl
         )
     for health in select(records, HealthRecord):
         parts = [*health["agents"].values(), *filter(None, [health["delay_line"]])]
-        stalled = max((each["behind"] for each in parts), default=0.0)
+        stalled = health.get("stalled", max((each["behind"] for each in parts), default=0.0))
         if missed and stalled > 0.1 * missed * health["duration"]:
             warnings.append(
-                f"This machine stalled for {stalled:.2f} s, which may account for "
+                f"This machine's stalls may have cost {stalled:.2f} s, which is "
                 f"{stalled / health['duration']:.2%} of the stream. {missed:.2%} was missed."
             )
     return warnings

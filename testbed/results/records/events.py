@@ -246,6 +246,8 @@ class HealthRecord(_Timed):
     medium: NotRequired[dict[str, float]]
     latest_change: float
     slowdown_needed: NotRequired[float]
+    stalled: NotRequired[float]
+    """Seconds of a live stream that the machine's waits may have cost."""
 
 
 class ExecRecord(_Timed):

@@ -22,8 +22,6 @@ SERIALISED_TOLERANCE = 0.02
 """All that a serialised link may fall short by. It has no bucket that would make up for a stall."""
 HICCUP = 0.5
 """Seconds that the machine may stall in a run without failing it."""
-LIVE_HICCUP = 0.1
-"""The same for a short live stream. A longer one may have `EXPOSED_SHARE` of its length."""
 LATE_SHARE = 0.02
 """The share of the run for which a process may be behind, on top of `HICCUP`."""
 REACTION_SHARE = 0.05
@@ -31,7 +29,7 @@ REACTION_SHARE = 0.05
 EXPOSED_SHARE = 0.01
 """The share that holds where lateness may have cost a generation or a datagram its deadline."""
 
-_ENOUGH_FRAMES = 100
+ENOUGH_FRAMES = 100
 """With fewer frames than this, a mean lateness says too little to fail a run."""
 LIGHTER = "lower the rates, use fewer nodes, or stop other work on this machine"
 _TILTS = [0.001 * 1.25**step for step in range(44)]
@@ -160,7 +158,7 @@ def check_reaction(
 def generation_time(ports: Sequence[SocketCounts], block_size: int, duration: float) -> float:
     """Seconds in which a generation passes a host, which is infinite if too little did to tell."""
     frames = _most_frames(ports)
-    return block_size * duration / frames if frames >= _ENOUGH_FRAMES and duration else math.inf
+    return block_size * duration / frames if frames >= ENOUGH_FRAMES and duration else math.inf
 
 
 def waited_shares(
@@ -170,7 +168,7 @@ def waited_shares(
 
     A video that misses no deadline is fetched ahead, so that its waits overlap.
     """
-    if not (outcomes.blocks or outcomes.overdue) or _most_frames(ports) < _ENOUGH_FRAMES:
+    if not (outcomes.blocks or outcomes.overdue) or _most_frames(ports) < ENOUGH_FRAMES:
         return {}
     return {
         name: waited[name] * outcomes.decoded[name] / total
@@ -200,34 +198,6 @@ def with_cure(problems: Sequence[str], why_source: str, built: bool) -> list[str
     return [f"{each}. {cure}" if each is first else each for each in problems]
 
 
-def check_punctuality(
-    agents: dict[str, Lateness], latency: float, duration: float
-) -> Iterator[str]:
-    """A live stream has no buffer that would hide an agent's lateness, or the machine's stalls."""
-    for name, each in agents.items():
-        if each.count >= _ENOUGH_FRAMES and each.mean > EXPOSED_SHARE * latency:
-            yield (
-                f"the machine could not keep up: {name} was {each.mean * 1000:.2f} ms late on "
-                f"average, where a datagram is due in {latency * 1000:g} ms: {LIGHTER}"
-            )
-            return
-        if max(LIVE_HICCUP, EXPOSED_SHARE * duration) < each.behind <= allowed_behind(duration):
-            yield f"{_ran_late(name, each, duration)}: {LIGHTER}"
-            return
-
-
-def check_programs(agents: dict[str, Lateness], outcomes: Outcomes) -> Iterator[str]:
-    """One short stall can leave SRT or RIST late for many seconds, which is no fault of theirs."""
-    worst = max((each.worst for each in agents.values()), default=0.0)
-    if worst > GRACE and outcomes.late_datagrams > EXPOSED_SHARE * outcomes.datagrams:
-        yield (
-            f"the machine could not keep up: it stalled for up to {worst * 1000:.0f} ms, "
-            "which may be why the programs "
-            f"handed on {outcomes.late_datagrams / outcomes.datagrams:.0%} of the datagrams late: "
-            "stop other work on this machine, and run it again"
-        )
-
-
 def check_wire(
     health: WireHealth | None, duration: float, name: str = "the delay line"
 ) -> Iterator[str]:
@@ -238,7 +208,7 @@ def check_wire(
         yield f"{name} could not read fast enough, and dropped {health.overruns} frames"
     if lateness.behind > allowed_behind(duration):
         yield f"{_ran_late(name, lateness, duration)}: {LIGHTER}"
-    elif lateness.count >= _ENOUGH_FRAMES and health.tardy > lateness.count / 2:
+    elif lateness.count >= ENOUGH_FRAMES and health.tardy > lateness.count / 2:
         yield f"{name} held most frames over 1 ms too long: {LIGHTER}"
 
 
