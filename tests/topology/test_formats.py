@@ -288,4 +288,4 @@ def test_a_library_that_graphviz_lacks_is_named_with_its_cure(imported, tmp_path
     (tmp_path / "pygraphviz.py").write_text(f"raise ImportError({lack!r})")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     with pytest.raises(InputError, match=r"library libXrender\.so\.1.*apt install .*libxrender1"):
-        imported("graph { a -- b }")
+        imported("network.dot", "graph { a -- b }")
