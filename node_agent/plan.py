@@ -155,7 +155,7 @@ class NodePlan:
     """Whether a source sends each packet plain before any combination of them."""
     live: LivePlan | None = None
     options: dict[str, Any] = dataclasses.field(default_factory=dict, hash=False)
-    """The value of each of the scheme's options that the scenario sets."""
+    """The value of each of the scheme's options that the scenario or a subclass sets."""
     number: int = 0
     """The node's address in routes. Sources come first, in the order of their sessions."""
     media: tuple[MediumPlan, ...] = ()

@@ -27,6 +27,9 @@ class Option(Generic[_Value]):
     def __get__(self, scheme: Any, owner: type | None = None) -> _Value:
         if scheme is None:
             return self  # type: ignore[return-value]
+        if not self.name:  # a compiled class tells none, nor does an assignment after the class
+            members = (each for kind in type(scheme).__mro__ for each in vars(kind).items())
+            self.name = next(name for name, member in members if member is self)
         value: _Value = scheme.plan.options.get(self.name, self.default)
         return value
 
@@ -78,6 +81,8 @@ class Traits:
     has_generations: bool = True
     """Whether it has a `forwarder`."""
     options: dict[str, Option[Any]] = field(default_factory=dict)
+    presets: dict[str, Any] = field(default_factory=dict)
+    """The numbers that it puts in place of the defaults of its bases' options."""
 
     @classmethod
     def of(cls, scheme: type) -> "Traits":
@@ -87,5 +92,16 @@ class Traits:
             declared["frame_header"] = None
         declared["stores_in_datagrams"] = stores_in_datagrams(scheme)
         declared["has_generations"] = hasattr(scheme, "forwarder")
-        names = [each.name for each in fields(cls) if each.name != "options"]
-        return cls(**{name: declared[name] for name in names if name in declared}, options=options)
+        declared |= {"options": options, "presets": _presets(scheme)}
+        return cls(
+            **{each.name: declared[each.name] for each in fields(cls) if each.name in declared}
+        )
+
+
+def _presets(scheme: type) -> dict[str, Any]:
+    presets = {}
+    for base in scheme.__mro__[1:]:
+        for name, option in vars(base).items():
+            if isinstance(option, Option) and (own := getattr(scheme, name)) is not option:
+                presets[name] = own.default if isinstance(own, Option) else own
+    return {name: value for name, value in presets.items() if isinstance(value, int | float)}

@@ -6,7 +6,7 @@ Another compiler or processor than those that were tested must not change a resu
 import sys
 from pathlib import Path
 
-from node_agent.schemes import schemes_for
+from node_agent.schemes import built_in_traits, schemes_for
 from testbed.backends.job import Job
 from testbed.compiling.fingerprints import write_fingerprints
 from testbed.compiling.loading import in_form, load
@@ -26,7 +26,11 @@ links: [{from: a, to: m}, {from: b, to: m}, {from: m, to: u}, {from: m, to: v}, 
 def _events(scheme: str, kind: str, compiled: bool) -> object:
     source = f"{{rate: 80 pps, {_SOURCES[kind]}}}"
     text = f"workload: {{kind: {kind}, {_WORKLOADS[kind]}}}\nsources: {{a: {source}, b: {source}}}"
-    scenario = parse(text + _NETWORK, [f"scheme={scheme}"])
+    options = [
+        f"options.{scheme}.{name}={'30%' if option.unit else int(option.least) + 2}"
+        for name, option in built_in_traits(scheme).options.items()
+    ]
+    scenario = parse(text + _NETWORK, [f"scheme={scheme}", *options])
     job = Job(scenario, node_plans(scenario), [], 0, EventLog(scenario), None, None)
     in_form("testbed.backends.simulator", compiled).simulate(job)
     return job.log.records

@@ -44,7 +44,7 @@ def node_plans(
             field=coding.field if scenario.live or scenario.negotiates else STREAM,
             systematic=coding.systematic,
             live=_live_plan(scenario, host),
-            options=options,
+            options=scenario.traits.presets | options,
             number=number,
             media=tuple(scenario.medium_plan(each) for each, on in scenario.radios if on == host),
         )

@@ -29,8 +29,8 @@ def check_class(scheme: type) -> None:
 
 
 def _fault(name: str, own: Any, usual: Any) -> str | None:
-    is_option = isinstance(own, Option)
-    if is_option and (name == "plan" or inspect.isroutine(usual)):
+    is_new_option = isinstance(own, Option) and not isinstance(usual, Option)
+    if is_new_option and (name == "plan" or inspect.isroutine(usual)):
         return f"every scheme has a {name} of its own, which this option hides. Rename the option."
     if not (inspect.isfunction(own) and inspect.isfunction(usual)):
         return None
