@@ -68,12 +68,13 @@ class DatagramScheme(Routed):
     def outputs(self) -> list[OutputLink]:
         return list(self._carrier.outputs.values())
 
-    def route(self, packet: Any) -> list[OutputLink]:
+    def route(self, packet: Any) -> Iterable[OutputLink]:
         """The links that take this datagram or repair towards its viewers."""
         session, number = int(packet.session), int(packet.number)
         return [each for each in self._carrier.outputs.values() if each.is_route(session, number)]
 
-    def forward(self, packet: Any) -> None:
+    def forward(self, packet: Any) -> Any:
+        """A replacement may return what it likes."""
         for link in self.route(packet):
             link.send(packet)
 

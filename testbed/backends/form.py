@@ -21,11 +21,18 @@ def chosen_form(module: str, job: Job) -> Iterator[Any]:
     cure = f"Set {SWITCH}=0 to run it from the source."
     try:
         yield in_form(module, compiled)
-    except TypeError as error:
-        if is_twin and " expected; got " in str(error):
+    except (TypeError, AttributeError) as error:
+        if is_twin and _is_refusal(error):
             raise RunError(
                 f"the compiled node refused a value of the scheme's: {error}. {cure}"
             ) from error
         raise
     if is_twin and (changed := patched()):
         raise RunError(f"the scheme changed {changed[0]}, which the compiled node ignored. {cure}")
+
+
+def _is_refusal(error: Exception) -> bool:
+    if isinstance(error, AttributeError):
+        # One that was only read has its name, and is missing from the source too.
+        return error.name is None or "__dict__" in str(error)
+    return " expected; got " in str(error)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.compiling.copying import PACKAGE, source_digest, write_copy
-from testbed.compiling.loading import find_build, forget_search, shelves
+from testbed.compiling.loading import find_build, forget_search, shelves, write_sizes
 from testbed.errors import RunError
 from testbed.video.cache import is_writable
 
@@ -58,7 +58,10 @@ def build() -> Path:
             for each in older:
                 shutil.rmtree(each, ignore_errors=True)
             forget_search()
-            return find_build() or Path(scratch, "work").replace(shelf / digest)
+            if found := find_build():
+                return found
+            shutil.rmtree(shelf / digest, ignore_errors=True)  # a damaged one
+            return Path(scratch, "work").replace(shelf / digest)
     except OSError as error:
         raise RunError(f"cannot build in {shelf}: {error.strerror}. {_GOES_ON}") from error
 
@@ -85,6 +88,7 @@ def _compile(folder: Path, log: Path) -> None:
     log.unlink(missing_ok=True)
     for scrap in ("build", ".mypy_cache"):
         shutil.rmtree(folder / scrap, ignore_errors=True)
+    write_sizes(folder)
 
 
 def _main(*files: str) -> None:

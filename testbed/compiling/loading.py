@@ -17,6 +17,7 @@ from testbed.video.cache import cache_folder
 
 SWITCH = "NC_TESTBED_COMPILED"
 """With 0 the source is always run. With 1 it is an error if there is no build of it."""
+_SIZES = "sizes.json"
 
 
 def shelves() -> list[Path]:
@@ -27,7 +28,22 @@ def shelves() -> list[Path]:
 
 def find_build() -> Path | None:
     digest = source_digest()
-    return next((each / digest for each in shelves() if os.path.isdir(each / digest)), None)  # noqa: PTH112
+    return next(filter(_is_whole, (each / digest for each in shelves())), None)
+
+
+def write_sizes(build: Path) -> None:
+    files = [build / fingerprints.FILE, *(build / PACKAGE).glob("*.*")]
+    sizes = {each.relative_to(build).as_posix(): each.stat().st_size for each in files}
+    (build / _SIZES).write_text(json.dumps(sizes), encoding="utf-8")
+
+
+def _is_whole(build: Path) -> bool:
+    """A library that a full disk or a power cut has left short would crash Python."""
+    try:
+        sizes = json.loads((build / _SIZES).read_bytes())
+        return all((build / name).stat().st_size == size for name, size in sizes.items())
+    except (OSError, ValueError):
+        return False
 
 
 def why_source(scheme: str) -> str | None:

@@ -11,6 +11,7 @@ past the documented interface could therefore behave otherwise, and is run from 
 import dis
 import functools
 import importlib
+import itertools
 import sys
 import types
 from abc import ABCMeta
@@ -22,6 +23,7 @@ from testbed.compiling.copying import PACKAGE, copy_name, modules
 
 _REFLECTIVE = {"type", "__class__", "__dict__", "vars", "setattr", "delattr", "deepcopy", "eval"}
 _REFLECTIVE |= {"exec", "import_module", "_replace", "_asdict", "dumps"}
+_REFLECTIVE |= {"weakref", "WeakKeyDictionary", "WeakValueDictionary", "WeakSet"}
 _HOOKS = {"__init_subclass__", "__slots__", "__new__"}
 _HOOKS |= {"__getattr__", "__getattribute__", "__setattr__"}
 _MAY_BE_SET = {"next_update"}
@@ -92,7 +94,8 @@ def _own_members(own: type) -> dict[str, Any]:
 
 def obstacle(scheme: type) -> str | None:
     """Why this class of a user's has to run from the source, if it has to."""
-    return next(_Inspection().of_class(scheme), None)
+    inspection = _Inspection()
+    return next(inspection.of_class(scheme), None) or next(inspection.of_stores(), None)
 
 
 class _Inspection:
@@ -100,10 +103,19 @@ class _Inspection:
 
     def __init__(self) -> None:
         self._seen: set[int] = set()
+        self._own_names = set(_MAY_BE_SET)
+        self._stored: dict[str, str] = {}
+        """Each attribute that is set, with a function that sets it."""
+
+    def of_stores(self) -> Iterator[str]:
+        """Call it last. A compiled object has no room for an attribute of the user's."""
+        for name in sorted(self._stored.keys() - self._own_names):
+            yield f"{self._stored[name]} sets {name} on an object that may be the toolkit's"
 
     def of_class(self, own: type) -> Iterator[str]:
         base, members = _built_in_base(own), _own_members(own)
         inner: set[str] = set()
+        self._own_names |= members.keys()
         if base:
             if not _is_extensible(own, base):
                 yield f"{own.__name__} has bases that a build cannot stand in for"
@@ -145,6 +157,8 @@ class _Inspection:
         steps = [step for code in _codes(function.__code__) for step in dis.get_instructions(code)]
         names = {step.argval for step in steps if step.opcode in dis.hasname}
         stored = {step.argval for step in steps if step.opname in ("STORE_ATTR", "DELETE_ATTR")}
+        self._stored |= dict.fromkeys(stored, function.__qualname__)
+        self._own_names |= {b.argval for a, b in itertools.pairwise(steps) if _sets_own(a, b)}
         barred = names & _REFLECTIVE | stored & inner | {n for n in names & inner if n[0] == "_"}
         barred |= {name for name in names if name.startswith("node_agent")}
         yield from (f"{function.__qualname__} uses {name}" for name in sorted(barred))
@@ -164,6 +178,12 @@ def _is_extensible(own: type, base: type) -> bool:
     tail = own.__mro__[own.__mro__.index(base) :]
     marked = any(vars(each).get("_is_extensible") for each in tail)
     return marked and type(own) is ABCMeta and tail == base.__mro__
+
+
+def _sets_own(before: dis.Instruction, step: dis.Instruction) -> bool:
+    """From Python 3.13 on, one instruction may load two variables."""
+    loaded = before.argval[-1:] if isinstance(before.argval, tuple) else (before.argval,)
+    return step.opname == "STORE_ATTR" and loaded == ("self",)
 
 
 def _is_slot(member: object) -> bool:

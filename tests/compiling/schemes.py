@@ -1,6 +1,7 @@
 """Users' schemes, written in ways that the source accepts."""
 
 import math
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from node_agent.schemes import adaptive
 from node_agent.schemes.adaptive import MIXING_GAIN, Adaptive
 from node_agent.schemes.arq import Arq
 from node_agent.schemes.base import Prepared
+from node_agent.schemes.datagram import DatagramScheme
 from node_agent.schemes.demand import DemandForwarder
 from node_agent.schemes.published import Inter, PacedForwarder
 from node_agent.schemes.window import Window
@@ -112,3 +114,41 @@ class Mutating(Adaptive):
     def __init__(self, plan):
         super().__init__(plan)
         MIXING_GAIN["blocks"] = 0.9
+
+
+class Tally:
+    def __init__(self):
+        self.count = 0
+
+
+class LooseDatagrams(DatagramScheme):
+    def start(self):
+        self.tallies = {link: Tally() for link in self.outputs}
+
+    def route(self, packet):
+        yield from super().route(packet)
+
+    def forward(self, packet):
+        for link in self.route(packet):
+            self.tallies[link].count += 1
+        return [link.send(packet) for link in self.route(packet)]
+
+
+class Routing(DatagramScheme):
+    def route(self, packet):
+        return tuple(super().route(packet))
+
+
+class Tagging(DatagramScheme):
+    def start(self):
+        for link in self.outputs:
+            link.count = 0
+
+
+class Weak(DatagramScheme):
+    def start(self):
+        self.links = weakref.WeakSet(self.outputs)
+
+
+class TaggingUnseen(Tagging):
+    count = 0

@@ -11,9 +11,10 @@ import pytest
 
 from node_agent.protocol.link import channel
 from node_agent.protocol.link.state import Direction
-from node_agent.schemes import adaptive
+from node_agent.schemes import adaptive, built_in_traits, schemes_for
 from node_agent.schemes.published import PacedForwarder
 from testbed import api
+from testbed.compiling import loading
 from testbed.compiling.loading import SWITCH, find_build
 from tests.conftest import CASES, ROOT
 from tests.own_schemes.conftest import folder as folder
@@ -69,6 +70,22 @@ def test_a_seed_gives_the_same_events_in_both_forms(name, settings, monkeypatch)
     assert_alike(api.load(name, settings), monkeypatch, seed=3)
 
 
+@pytest.mark.parametrize(
+    ("scheme", "name"),
+    [(scheme, name) for scheme in schemes_for("live") for name in built_in_traits(scheme).options],
+)
+def test_so_it_does_with_each_option_which_changes_them(scheme, name, monkeypatch):
+    value = {"unfinished_factor": 50, "block": 2}.get(name, "90%")
+    network = LIVE
+    if name in ("unfinished_factor", "mixing_gain"):
+        network = "toy", ["workload.duration=4s", "workload.playback_delay=0.5s"]
+    settings = [*network[1], f"scheme={scheme}"]
+    usual = api.load(network[0], settings)
+    changed = api.load(network[0], [*settings, f"options.{scheme}.{name}={value}"])
+    assert_alike(changed, monkeypatch)
+    assert events_of(changed) != events_of(usual)
+
+
 def test_so_it_does_with_prescribed_rates(monkeypatch):
     event = "events=[{at: 1 s, link: [mixer, fork], rate: 10 pps}]"
     assert_alike(api.load("butterfly", ["workload.count=2", event]), monkeypatch, centralized=True)
@@ -95,6 +112,8 @@ LIVE = CASES / "live-butterfly.yaml", ["workload.duration=1s", *ROUGH]
         (f"{OWN}:Loose", ("butterfly", BLOCKS)),
         (f"{OWN}:EmptyWindow", LIVE),
         (f"{OWN}:EmptyArq", LIVE),
+        (f"{OWN}:LooseDatagrams", LIVE),
+        (f"{OWN}:Routing", LIVE),
         ("tests.promises.program.own_schemes:EvenShares", ("butterfly", BLOCKS)),
         ("tests.own_schemes.schemes:Acknowledged", LIVE),
     ],
@@ -118,6 +137,26 @@ def test_one_that_reaches_past_its_interface_is_run_from_the_source(scheme, monk
     result = api.simulate(api.load("butterfly", ["workload.count=1", f"scheme={OWN}:{scheme}"]))
     assert not result.summary["environment"]["compiled"]
     assert result.summary["decoded_fraction"] == 1
+
+
+@pytest.mark.parametrize("scheme", ["Tagging", "Weak"])
+def test_so_is_one_that_keeps_its_state_on_the_links(scheme, monkeypatch):
+    monkeypatch.setenv(SWITCH, "1")
+    assert not events_of(api.load(LIVE[0], [*LIVE[1], f"scheme={OWN}:{scheme}"]))[0]
+
+
+def test_where_that_cannot_be_foreseen_the_error_has_the_cure(monkeypatch):
+    monkeypatch.setenv(SWITCH, "1")
+    with pytest.raises(api.RunError, match=f"count.*{SWITCH}=0"):
+        api.simulate(api.load(LIVE[0], [*LIVE[1], f"scheme={OWN}:TaggingUnseen"]))
+
+
+def test_a_build_that_is_cut_short_counts_as_none(tmp_path, monkeypatch):
+    build = shutil.copytree(find_build(), tmp_path / find_build().name)
+    monkeypatch.setattr(loading, "shelves", lambda: [tmp_path])
+    assert find_build() == build
+    os.truncate(max(build.rglob("*.so"), key=os.path.getsize), 1000)
+    assert find_build() is None
 
 
 def test_a_patch_in_mid_run_is_not_ignored_in_silence(monkeypatch):
