@@ -240,6 +240,14 @@ def test_a_child_that_claims_an_absurd_inflow_does_not_stop_the_solver():
     assert_no_flood(network, 1, MOST_BELIEVED)
 
 
+def test_one_report_of_a_trickle_with_absurd_jitter_does_not_fill_the_link_with_padding():
+    network = Network("inter").run(1.23)
+    stamp, report = stamp_of(1.232), Report(131, 8, 0.001, 0.0, 0.5, 60_000.0, 0.0, True)
+    network.inject(SOURCE_UP, pack(Control(stamp, stamp, stamp, True, False, None, report)))
+    assert_no_flood(network, 1, MOST_BELIEVED)
+    assert_streams_again(network, "inter")
+
+
 @pytest.mark.slow
 @every_scheme
 @settings(max_examples=1000)

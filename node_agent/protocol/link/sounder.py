@@ -12,6 +12,8 @@ from node_agent.protocol.link.state import BURST_FRAMES, STALL, LinkState
 
 WAIT = 0.1
 """Seconds that a train is meant to take, beyond two round trips."""
+FIRST = 1.0
+"""Seconds that the first train takes at most, since it rests on a single report."""
 GROWTH = 4
 """The most by which a train is longer or shorter than the last."""
 RESTED = float(BURST_FRAMES - 1)
@@ -61,7 +63,7 @@ class Sounder:
         if not link.is_trickle:
             self._awaited, self.due = None, math.inf
         elif self.due == math.inf:
-            self._size, self._rested = link.forward.rate * aim, RESTED
+            self._size, self._rested = link.forward.rate * min(aim, FIRST), RESTED
             self.due = now
         elif self._awaited and echo >= self._awaited[0]:
             stamp, sent = self._awaited
