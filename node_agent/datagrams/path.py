@@ -64,8 +64,10 @@ class DatagramPath(DataPath):
         is too slow for its datagrams, or has been faster before.
         """
         block = 2 * prober.length
-        overloaded = now < self._forwarder.dropped_at(port) + OVERLOADED_FOR
-        return prober.fits(made.number, False, block * overloaded, block, now)
+        return prober.fits(made.number, False, block * self._is_held_back(port, now), block, now)
+
+    def _is_held_back(self, port: int, now: float) -> bool:
+        return now < self._forwarder.dropped_at(port) + OVERLOADED_FOR
 
     def join(self, hearers: Hearers, ports: list[int]) -> AirUser:
         return self._forwarder.join(hearers, ports)

@@ -16,6 +16,9 @@ IDLE_AFTER, ANYHOW_AFTER = 2, 3
 """After so many intervals without a chance, probe in idle time, and then whatever it costs."""
 REST = 0.2
 """Seconds without a frame after which a link counts as idle, and not as waiting for a packet."""
+TIMED = 2
+"""A probe has at least so many frames beyond those that may pass at once."""
+SHORTEST = BURST_FRAMES + TIMED
 EDGE = 2
 """A generation's first and last frames keep their slots. Sent early, they would cut its delay."""
 FULL = 0.8
@@ -48,7 +51,7 @@ class Prober:
             if math.isclose(forward.rate, self._original, rel_tol=0.01)
             else 1.5 * BURST_TIME
         )
-        timed = max(2, math.ceil(forward.rate * (8 * forward.jitter + span)))
+        timed = max(TIMED, math.ceil(forward.rate * (8 * forward.jitter + span)))
         return int(max(BURST_FRAMES, BURST_TIME * forward.rate)) + min(timed, self._queue)
 
     @property
