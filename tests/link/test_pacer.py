@@ -103,3 +103,15 @@ def test_a_probe_uses_the_middle_of_a_decoded_generation_or_else_idle_time(decod
 def test_a_probe_fits_the_queue_and_outlasts_the_burst_of_a_fast_link():
     assert Prober(state_of(50), queue=1).length == 3
     assert Prober(state_of(1000), queue=100).length > 20 + 2
+
+
+def test_the_queue_meant_for_a_collapsed_link_is_not_sent_at_its_old_rate():
+    link = state_of(100.0)
+    pacer = Pacer(link)
+    pacer.set_rate(math.inf, 0.0, 0.0)
+    slots(pacer, 1)
+    link.forward.rate, link.forward.restless = 0.001, True
+    pacer.hear(0, 0.1, 0.1)
+    link.forward.rate = 100.0
+    pacer.hear(40_000, 0.2, 0.2)  # a restarted child reports on no frame that is known
+    assert slots(pacer, 100, late=0.2).count(0.2) < 10

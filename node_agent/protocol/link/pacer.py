@@ -128,7 +128,9 @@ class Pacer:
         forward, sent = self._forward, self._sent
         gap = 1 / forward.rate
         later = (self._link.sequence - sequence) % SEQUENCES
+        self._lead = self._wanted_lead()  # that of an earlier rate could be many frames at this one
         if later > len(sent):
+            self._plan()
             return  # one end has restarted
         while len(sent) > later + 1:
             sent.popleft()
@@ -149,7 +151,6 @@ class Pacer:
             self._hold = 0.0
         elif moved or not self._hold:
             self._hold = self._link.round_trip + 2 * (gap + STALL)
-        self._lead = self._wanted_lead()
         # On a calm link the model is better than any one report, which jitter blurs.
         if forward.restless or abs(free - self._free) > 1.5 * gap + forward.spread + STALL:
             self._free = free
