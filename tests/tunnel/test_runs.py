@@ -43,7 +43,8 @@ def run(scenario, folder, commands):
 def test_tcp_and_the_largest_ping_cross_lossy_hops(tmp_path):
     devices = socket.if_nameindex()
     scenario = parse(HOPS, ["link_defaults.loss=5%", "workload={duration: 4 s, latency: 300 ms}"])
-    commands = ["a=ping -c 3 -i 0.01 -M do -s 1472 b", *(each.format("a", "b", 2) for each in TCP)]
+    # All leave at once: after a first reply, ping would wait only two round trips for a repair.
+    commands = ["a=ping -c 3 -l 3 -M do -s 1472 b", *(each.format("a", "b", 2) for each in TCP)]
     summary, (ping, server, _) = run(scenario, tmp_path, commands)
     assert "3 packets transmitted, 3 received" in ping
     received = json.loads(server)["end"]["sum_received"]["bytes"]
