@@ -27,7 +27,8 @@ def node_plans(
     wishes = {node.name: node.wants for node in scenario.peers}
     coding, declared = scenario.used_coding, scenario.traits.options
     texts = scenario.options.get(scenario.scheme, {})
-    options = {name: parse_option(declared[name], text) for name, text in texts.items()}
+    given = {name: parse_option(declared[name], text) for name, text in texts.items()}
+    options = scenario.traits.presets | given
     sessions, timetable = scenario.sessions, scenario.workload.timetable
     return {
         host: NodePlan(
@@ -44,7 +45,7 @@ def node_plans(
             field=coding.field if scenario.live or scenario.negotiates else STREAM,
             systematic=coding.systematic,
             live=_live_plan(scenario, host),
-            options=scenario.traits.presets | options,
+            options=options,
             number=number,
             media=tuple(scenario.medium_plan(each) for each, on in scenario.radios if on == host),
         )
