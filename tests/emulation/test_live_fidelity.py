@@ -35,11 +35,11 @@ class Stalls:
         index = bisect.bisect(self.starts, time) - 1
         return max(time, self.ends[index]) if index >= 0 else time
 
-    def lateness(self):
-        """That of an agent which has something to do every 2 ms, and takes 0.1 ms to wake."""
+    def lateness(self, pace=500):
+        """That of an agent which has so many things to do a second, and takes 0.1 ms to wake."""
         lateness = Lateness()
-        for step in range(500 * DURATION):
-            lateness.record(step / 500, self.after(step / 500) + 0.0001)
+        for step in range(pace * DURATION):
+            lateness.record(step / pace, self.after(step / pace) + 0.0001)
         return lateness
 
 

@@ -266,6 +266,7 @@ class _Supervisor:
         timing = Timing(
             self._job.scenario,
             agents,
+            links.meters,
             wire.lateness if (wire := links.wire and links.wire.health()) else None,
             Lateness(**self._books["lateness"]) if self._books else None,
             self._change_delays,

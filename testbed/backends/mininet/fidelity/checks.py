@@ -20,6 +20,8 @@ RATE_TOLERANCE = 0.03
 """The fraction by which a link may miss its rate, since counters are read a little apart."""
 SERIALISED_TOLERANCE = 0.02
 """All that a serialised link may fall short by. It has no bucket that would make up for a stall."""
+NEARLY_FULL = 0.9
+"""Below this share of time in use, a frame that is late still finds room."""
 HICCUP = 0.5
 """Seconds that the machine may stall in a run without failing it."""
 LATE_SHARE = 0.02

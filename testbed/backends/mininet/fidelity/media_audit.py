@@ -4,15 +4,13 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from node_agent.host.lateness import Lateness
 from node_agent.host.sockets import SocketCounts
-from testbed.backends.mininet.fidelity.checks import LIGHTER, check_wire
+from testbed.backends.mininet.fidelity.checks import LIGHTER, NEARLY_FULL, check_wire
 from testbed.backends.mininet.links.ether import Books
 from testbed.backends.mininet.links.wire import WireHealth
 from testbed.scenario.model import Scenario
 
 MISSED_AIR = 0.03
 """The share of the time that a host may leave unused by being late, where air time is short."""
-NEARLY_FULL = 0.9
-"""Below this share of time in use, a frame that is late still finds room."""
 
 
 def audit_media(

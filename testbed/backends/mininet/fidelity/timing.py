@@ -2,14 +2,16 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain, islice
 
 from node_agent.host.lateness import Lateness
 from node_agent.protocol.link.state import NOISE
 from node_agent.schemes import load_program
 from testbed.backends.mininet.agents import Agents
-from testbed.backends.mininet.fidelity import checks, live, waits
+from testbed.backends.mininet.fidelity import checks, live, serialised, waits
+from testbed.backends.mininet.links.channel_meter import ChannelMeter
+from testbed.backends.mininet.links.live import LinkDirection
 from testbed.results.records.events import HealthRecord
 from testbed.scenario.model import Scenario
 
@@ -19,6 +21,7 @@ class Timing:
         self,
         scenario: Scenario,
         agents: Agents,
+        meters: Mapping[LinkDirection, ChannelMeter],
         delay_line: Lateness | None,
         medium: Lateness | None,
         change_delays: Sequence[float],
@@ -31,6 +34,11 @@ class Timing:
         carriers = {"the delay line": delay_line, "the medium": medium}
         self._carriers = {name: each for name, each in carriers.items() if each}
         self._parts = self._agents | self._carriers
+        self._idle = {
+            meter.label: serialised.share_lost(meter, self._agents[sender], duration)
+            for direction, meter in meters.items()
+            if (sender := direction.sender.host.name) in self._agents
+        }
         program = load_program(scenario.scheme) if scenario.traits.is_program else None
         self._margin = max(program.margin, NOISE) if program else None
         self._exposure = scenario.live and live.Exposure.of(scenario, scenario.live.latency)
@@ -55,6 +63,7 @@ class Timing:
             )
             # They all have the one cause.
             yield from islice(chain(checks.check_waits(self._waited_shares()), slow), 1)
+        yield from serialised.check_shares(self._idle)
         yield from checks.check_changes(self._change_delays)
 
     def shortfall(self, slowdown: float) -> float:
@@ -74,6 +83,7 @@ class Timing:
             for each, span in zip(totals, spans, strict=True)
         ]
         late += [share / waits.BUDGET for share in self._waited_shares().values()]
+        late += [share / checks.SERIALISED_TOLERANCE for share in self._idle.values()]
         # On a machine that is overrun, lateness is that of a queue, and goes when the queue does.
         return max(2.0, 4 * busy, min(1.5 * max(late, default=0.0), 8.0))
 
@@ -94,6 +104,7 @@ class Timing:
         if self._exposure:
             parts = self._parts.values()
             costs = [self._exposure.cost(each) for each in parts]
+            costs += [share * self._duration for share in self._idle.values()]
             if self._margin is not None:
                 costs.append(
                     live.cost_to_programs(parts, self._margin, self._outcomes, self._duration)

@@ -15,6 +15,8 @@ from testbed.scenario.link_model import Channel, LinkState
 
 _GOING_DOWN = 0.2
 """Seconds for which frames may go uncounted while the two ends of a link are taken down."""
+_SPELL = 0.2
+"""The fewest seconds over which a link's use is judged, however often a trace changes it."""
 
 
 class CounterReading(NamedTuple):
@@ -72,6 +74,8 @@ class ChannelMeter:
     overall: RateSample = field(default_factory=RateSample)
     busy: RateSample = field(default_factory=RateSample)
     """This covers only the times at which frames are known to have been waiting."""
+    spells: list[RateSample] = field(default_factory=list)
+    """The use of a serialised channel, one stretch of time after another."""
     _dropped: ChannelCounts = field(default_factory=ChannelCounts)
     _was_busy: bool = False
     _in_debt_until: float = 0.0
@@ -199,6 +203,8 @@ class ChannelMeter:
 
     def _sample_rate(self, reading: CounterReading) -> None:
         sent = reading.shaper.bytes - self.last.shaper.bytes
+        if self.channel.serialisation and self.channel.rate:
+            self._extend_spell(sent, reading.ended - self.last.ended)
         # If less has left than was waiting, the queue cannot have run dry in between.
         busy = self.state != "down" and sent < self.last.shaper.waiting_bytes
         if busy:
@@ -213,6 +219,14 @@ class ChannelMeter:
                 self.busy.least -= self.frame_size
                 self.busy.most += bucket_of(self.channel, 8 * speed, self.frame_size)
         self._was_busy = busy
+
+    def _extend_spell(self, sent: int, seconds: float) -> None:
+        if not self.spells or self.spells[-1].seconds > _SPELL:
+            self.spells.append(RateSample())
+        spell = self.spells[-1]
+        spell.sent += sent
+        spell.most += shaped_rate(self.channel) / 8 * seconds
+        spell.seconds += seconds
 
     def _allow_burst(self) -> None:
         self.overall.most += bucket_of(self.channel, shaped_rate(self.channel), self.frame_size)
