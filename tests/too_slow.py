@@ -1,7 +1,8 @@
 """Sets aside a failed emulation test if its run lost fidelity for the machine's speed alone.
 
 With `--too-slow FILE`, such a test is skipped, and gets a line in the file: its name, a tab and the
-problem. scripts/test then runs it once more. Any other failure stands.
+problem. scripts/test then runs it once more with `--second-run`, in which the `slowdown` fixture
+slows time down, as a user would be told to. Any other failure stands.
 """
 
 import json
@@ -11,9 +12,24 @@ import pytest
 
 from testbed.backends.mininet.fidelity.checks import is_about_speed
 
+SECOND_SLOWDOWN = 4
+"""A busy host stalls a virtual machine for up to about 80 ms, which then counts as a short wait."""
+
 
 def pytest_addoption(parser):
     parser.addoption("--too-slow", type=Path, metavar="FILE", help=__doc__.splitlines()[0])
+    parser.addoption("--second-run", action="store_true", help="Slows time down where it can.")
+
+
+@pytest.fixture(scope="session")
+def is_second_run(pytestconfig):
+    return pytestconfig.getoption("second_run")
+
+
+@pytest.fixture(scope="session")
+def slowdown(is_second_run):
+    """For each test that needs fidelity, unless real programs or keystrokes keep its time."""
+    return SECOND_SLOWDOWN if is_second_run else 1
 
 
 def problems_in(folder):

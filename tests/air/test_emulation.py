@@ -88,8 +88,8 @@ def test_rivals_take_turns_and_others_send_at_once():
 
 
 @pytest.mark.mininet
-def test_media_and_wires_in_one_run_with_events_and_captures(cli, tmp_path):
-    cli(*run_arguments(tmp_path, MIXED, "--pcap", "all", "--pcap", "air:u"))
+def test_media_and_wires_in_one_run_with_events_and_captures(cli, tmp_path, slowdown):
+    cli(*run_arguments(tmp_path, MIXED, "--pcap", "all", "--pcap", "air:u", "--slowdown", slowdown))
     summary = summary_in(out := tmp_path / "out")
     assert summary["fidelity"]["problems"] == []
     assert summary["rejected_frames"] == {}
@@ -136,10 +136,10 @@ def test_a_medium_that_dies_ends_the_run_and_is_named(tmp_path):
 @pytest.mark.mininet
 @pytest.mark.parametrize("name", ["alice-bob", "ten-phones"])
 @pytest.mark.parametrize("scheme", ["arq", "window"])
-def test_mininet_agrees_with_the_simulator(name, scheme, tmp_path):
+def test_mininet_agrees_with_the_simulator(name, scheme, tmp_path, slowdown):
     scenario = load(name, [f"scheme={scheme}", "workload.duration=15s"])
     real, simulated = (
-        api.run(scenario, out=tmp_path / "out").summary,
+        api.run(scenario, out=tmp_path / "out", slowdown=slowdown).summary,
         api.simulate(scenario).summary,
     )
     assert real["fidelity"]["problems"] == []

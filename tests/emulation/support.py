@@ -12,6 +12,7 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+from testbed.backends.mininet.fidelity.checks import is_about_speed
 from tests.conftest import ROOT
 
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
@@ -63,6 +64,18 @@ def events_in(folder, kind=None):
     """A line that is still being written is left out."""
     lines = (folder / "events.jsonl").read_text().split("\n")[:-1]
     return [event for event in map(json.loads, lines) if kind in (None, event["event"])]
+
+
+def assert_at_worst_slow(summary):
+    """For a run that real programs keep in real time, under bounds that a stall can only harm."""
+    assert all(map(is_about_speed, summary["fidelity"]["problems"])), summary["fidelity"]
+
+
+def share_handed_on(folder):
+    """Of a stream with one viewer, whether on time or late."""
+    (viewer,) = (each for each in summary_in(folder)["nodes"].values() if each["wants"])
+    late = sum(event["late"] for event in events_in(folder, "came"))
+    return (viewer["decoded"] + late) / viewer["generations"]
 
 
 def adds_up(counts):

@@ -54,7 +54,6 @@ TRIALS = {
         data=10,
         steps=[Step(5, link(20, delay=0.01, serialisation=True))],
     ),
-    "serialised and full": LinkTest(link(100, serialisation=True), data=200, control=10),
     "down": outage("down"),
     "down with a wire": outage("down", delay=0.05),
     "blackhole": outage("blackhole"),
@@ -62,13 +61,21 @@ TRIALS = {
 
 
 @pytest.fixture(scope="module")
-def measurement():
-    return measure(list(TRIALS.values()), SECONDS)
+def trials(slowdown):
+    """A serialised link cannot make up for a stall, but loses less if its frames take long."""
+    pps = 100 / slowdown
+    full = LinkTest(link(pps, serialisation=True), data=2 * pps, control=pps / 10)
+    return TRIALS | {"serialised and full": full}
+
+
+@pytest.fixture(scope="module")
+def measurement(trials):
+    return measure(list(trials.values()), SECONDS)
 
 
 @pytest.fixture
-def outcomes(measurement):
-    return dict(zip(TRIALS, measurement.outcomes, strict=True))
+def outcomes(trials, measurement):
+    return dict(zip(trials, measurement.outcomes, strict=True))
 
 
 def lost_between(flow, first, last):
@@ -137,10 +144,11 @@ def test_a_serialised_frame_takes_its_length_at_the_rate_of_the_moment(outcomes)
     assert_delayed(delays_between(flow, 5.5, SECONDS), 0.01 + 1 / 20)
 
 
-def test_a_full_serialised_link_keeps_its_rate_and_control_waits_for_one_frame(outcomes):
+def test_a_full_serialised_link_keeps_its_rate_and_control_waits_for_one_frame(outcomes, slowdown):
     full = outcomes["serialised and full"]
-    assert typical_rate(full.data, 1, SECONDS) == pytest.approx(100 * FRAME - 10 * 100 * 8, 0.02)
-    assert full.control.median_delay < 0.013
+    rate = typical_rate(full.data, 1, SECONDS)
+    assert rate * slowdown == pytest.approx(100 * FRAME - 10 * 100 * 8, 0.02)
+    assert full.control.median_delay < 0.013 * slowdown
 
 
 def test_a_queue_of_one_frame(outcomes):

@@ -88,10 +88,11 @@ def assert_healthy(summary):
     assert all(map(adds_up, channels_of(summary)))
 
 
-def test_awkward_names_captures_and_the_interpreter(cli, tmp_path):
+def test_awkward_names_captures_and_the_interpreter(cli, tmp_path, slowdown):
     for name in "python", "python3":
         environment = with_program(tmp_path, name, "exit 99")
-    cli(*run_arguments(tmp_path, AWKWARD_NAMES, "--pcap=all", "--slowdown=3"), env=environment)
+    options = "--pcap=all", f"--slowdown={3 * slowdown}"
+    cli(*run_arguments(tmp_path, AWKWARD_NAMES, *options), env=environment)
     out = tmp_path / "out"
     summary = summary_in(out)
     assert_healthy(summary)
@@ -115,9 +116,9 @@ def test_awkward_names_captures_and_the_interpreter(cli, tmp_path):
 
 
 @pytest.fixture(scope="module")
-def eventful(tmp_path_factory):
+def eventful(tmp_path_factory, slowdown):
     folder = tmp_path_factory.mktemp("events")
-    return api.run(write(folder, EVENTS), out=folder / "out", report=False, slowdown=2)
+    return api.run(write(folder, EVENTS), out=folder / "out", report=False, slowdown=2 * slowdown)
 
 
 def noticed(result, node, neighbour):
@@ -273,12 +274,12 @@ events: [{at: 2 s, link: [s, v], rate: 28 pps}]
 """
 
 
-def test_the_baselines_and_a_small_field_get_round_a_failure(tmp_path):
+def test_the_baselines_and_a_small_field_get_round_a_failure(tmp_path, slowdown):
     (tmp_path / "paths.yaml").write_text(TWO_PATHS)
 
     def run(scheme):
         scenario = api.load(tmp_path / "paths.yaml", {"scheme": scheme})
-        return api.run(scenario, out=tmp_path / scheme, report=False).summary
+        return api.run(scenario, out=tmp_path / scheme, report=False, slowdown=slowdown).summary
 
     with ThreadPoolExecutor() as pool:
         for summary in pool.map(run, ["arq", "fec", "inter"]):

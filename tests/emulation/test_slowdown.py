@@ -19,17 +19,18 @@ links: [{from: s, to: r, rate: 1 Gbps}, {from: r, to: v, rate: 1 Gbps, delay: 50
 
 
 @pytest.mark.mininet
-def test_results_are_in_the_scenarios_time_and_the_links_in_real_time(cli, tmp_path):
+def test_results_are_in_the_scenarios_time_and_the_links_in_real_time(cli, tmp_path, slowdown):
+    times_slower = 3 * slowdown
     extra = "link_defaults: {delay: 20 ms}\nevents: [{at: 0.5 s, link: [r, v], delay: 80 ms}]"
     text = chain(4, extra=extra)
-    cli(*run_arguments(tmp_path, text, "--slowdown", "3", "--pcap", "s:r"))
+    cli(*run_arguments(tmp_path, text, "--slowdown", times_slower, "--pcap", "s:r"))
     summary, simulated = summary_in(tmp_path / "out"), api.simulate(parse(text)).summary
-    assert summary["environment"]["slowdown"] == 3
+    assert summary["environment"]["slowdown"] == times_slower
     assert summary["events"][0]["at"] == pytest.approx(0.5, abs=0.02)
     assert summary["mean_delay"] == pytest.approx(simulated["mean_delay"], rel=0.08)
     with RawPcapReader(str(tmp_path / "out/pcap/s-r.pcap")) as frames:
         times = [at.sec + at.usec / 1e9 for frame, at in frames if len(frame) > 1000]
-    assert times[8] - times[0] == pytest.approx(3 * 8 / 200, rel=0.25)
+    assert times[8] - times[0] == pytest.approx(times_slower * 8 / 200, rel=0.25)
 
 
 @pytest.mark.mininet

@@ -215,10 +215,10 @@ def test_a_planted_network_delivers_what_it_has_room_for(scheme, family, seed):
     [("overload", 8, 0.11), ("satellite", 3, 0.002), ("changing-delay", 6, 0.005)],
 )
 @pytest.mark.parametrize("scheme", ["window", pytest.param("arq", marks=pytest.mark.slow)])
-def test_so_they_do_on_mininet(name, seconds, most, scheme, tmp_path):
+def test_so_they_do_on_mininet(name, seconds, most, scheme, tmp_path, slowdown):
     loaded = scenario(
         ONE_PATH / f"{name}.yaml", f"scheme={scheme}", f"workload.duration={seconds}s"
     )
-    summary = api.run(loaded, out=tmp_path / "run", report=False).summary
+    summary = api.run(loaded, out=tmp_path / "run", report=False, slowdown=slowdown).summary
     assert summary["fidelity"]["ok"], summary["fidelity"]["problems"]
     assert missed(summary) <= most

@@ -9,6 +9,7 @@ from testbed import api
 from testbed.errors import InputError
 from testbed.planning.programs import check_real_programs, legs_of
 from testbed.scenario.loading import load, parse
+from tests.emulation.support import share_handed_on
 from tests.networks.support import PAIR, row
 
 FORK = """
@@ -69,10 +70,11 @@ def test_rist_outlives_either_modem(tmp_path):
     steps = [(0.5, "east", "down"), (1, "east", "up"), (2, "west", "blackhole")]
     events = ", ".join(f"{{at: {at} s, link: {name}, state: {to}}}" for at, name, to in steps)
     overrides = ["scheme=rist", "workload.duration=3s", "link_defaults.loss=0%", "latency=200ms"]
-    # With the default margin, a wait of 6 ms for the machine would count as a loss to the failure.
+    # What a wait for the machine makes late is no loss to the failure. The run ends at the last
+    # deadline, so the buffer leaves time for the last datagrams to be seen.
     overrides.append("programs.rist={options: {buffer: 100}}")
-    result = api.run(load("two-modems", [*overrides, f"events=[{events}]"]), out=tmp_path)
-    assert result.summary["decoded_fraction"] > 0.99
+    api.run(load("two-modems", [*overrides, f"events=[{events}]"]), out=tmp_path, report=False)
+    assert share_handed_on(tmp_path) > 0.99
 
 
 @pytest.mark.slow

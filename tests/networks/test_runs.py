@@ -93,8 +93,9 @@ def agrees_with_the_simulator(summary):
 
 
 @pytest.mark.mininet
-def test_the_ring_on_mininet(tmp_path):
-    summary = api.run(load("ring", SHORT_RING), out=tmp_path, report=False).summary
+def test_the_ring_on_mininet(tmp_path, slowdown):
+    scenario = load("ring", SHORT_RING)
+    summary = api.run(scenario, out=tmp_path, report=False, slowdown=slowdown).summary
     assert summary["fidelity"]["ok"], summary["fidelity"]
     agrees_with_the_simulator(summary)
 

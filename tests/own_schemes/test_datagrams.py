@@ -96,9 +96,9 @@ def test_a_larger_header_is_paid_for_and_the_result_opens_without_the_class(tmp_
 
 
 @pytest.mark.mininet
-def test_a_scheme_in_the_working_folder_runs_on_mininet(folder):
+def test_a_scheme_in_the_working_folder_runs_on_mininet(folder, slowdown):
     settings = ["scheme=parity:Parity", "workload.duration=4s", "sources.s.traffic=200pps"]
-    summary = api.run(api.load("paths.yaml", settings), report=False).summary
+    summary = api.run(api.load("paths.yaml", settings), report=False, slowdown=slowdown).summary
     assert summary["fidelity"]["ok"], summary["fidelity"]["problems"]
     assert missed(summary) < 0.04
     assert summary["links"][0]["sent"] == pytest.approx(1.5 * 800, rel=0.02)

@@ -223,11 +223,11 @@ def test_allocate_shows_the_routes_that_a_run_starts_with():
 
 @pytest.mark.mininet
 @pytest.mark.parametrize(("scheme", "traffic"), [("window", 180), ("arq", 140)])
-def test_the_butterfly_on_mininet(scheme, traffic, tmp_path):
+def test_the_butterfly_on_mininet(scheme, traffic, tmp_path, slowdown):
     loaded = scenario(
         BUTTERFLY, f"scheme={scheme}", f"traffic={traffic}pps", "workload.duration=4s"
     )
-    summary = api.run(loaded, out=tmp_path / "run", report=False).summary
+    summary = api.run(loaded, out=tmp_path / "run", report=False, slowdown=slowdown).summary
     assert summary["fidelity"]["ok"], summary["fidelity"]["problems"]
     assert summary["decoded_fraction"] >= 0.999
     assert summary["latency"]["p99"] < 0.2

@@ -14,6 +14,7 @@ from testbed import api
 from testbed.scenario.loading import parse
 from tests.emulation.support import (
     ENVIRONMENT,
+    assert_at_worst_slow,
     descendants,
     eventually,
     run_arguments,
@@ -34,7 +35,7 @@ TCP = ["{1}=iperf3 -s -1 --json", "{0}=iperf3 -c {1} -C cubic -t {2}"]
 def run(scenario, folder, commands):
     result = api.run(scenario, out=folder, report=False, exec=commands)
     summary = result.summary
-    assert summary["fidelity"]["ok"], summary["fidelity"]
+    assert_at_worst_slow(summary)
     assert not any(each["failed"] for each in summary["exec"]), summary["warnings"]
     assert api.read_results(folder).summary == summary
     return summary, [(folder / each["log"]).read_text() for each in summary["exec"]]
