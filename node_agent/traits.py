@@ -81,8 +81,6 @@ class Traits:
     has_generations: bool = True
     """Whether it has a `forwarder`."""
     options: dict[str, Option[Any]] = field(default_factory=dict)
-    presets: dict[str, Any] = field(default_factory=dict)
-    """The numbers that it puts in place of the defaults of its bases' options."""
 
     @classmethod
     def of(cls, scheme: type) -> "Traits":
@@ -92,16 +90,13 @@ class Traits:
             declared["frame_header"] = None
         declared["stores_in_datagrams"] = stores_in_datagrams(scheme)
         declared["has_generations"] = hasattr(scheme, "forwarder")
-        declared |= {"options": options, "presets": _presets(scheme)}
+        declared["options"] = options
         return cls(
             **{each.name: declared[each.name] for each in fields(cls) if each.name in declared}
         )
 
 
-def _presets(scheme: type) -> dict[str, Any]:
-    presets = {}
-    for base in scheme.__mro__[1:]:
-        for name, option in vars(base).items():
-            if isinstance(option, Option) and (own := getattr(scheme, name)) is not option:
-                presets[name] = own.default if isinstance(own, Option) else own
-    return {name: value for name, value in presets.items() if isinstance(value, int | float)}
+def number_of(scheme: object, name: str) -> float | None:
+    """An option, or whatever a subclass has put in its place. Not every scheme has it."""
+    value = getattr(scheme, name, None)
+    return None if value is None else float(value)

@@ -19,6 +19,7 @@ from node_agent.protocol.frames import Data
 from node_agent.protocol.link.prober import Prober
 from node_agent.protocol.sizes import data_frame_size
 from node_agent.routes.negotiation import Negotiation
+from node_agent.traits import number_of
 
 
 class GenerationPath(DataPath):
@@ -45,6 +46,7 @@ class GenerationPath(DataPath):
             periods.generation_events if periods else events,
             forwarder.timed_from_request,
             periods.generation_content if periods else content or seeded_content(plan),
+            number_of(negotiation.scheme, "unfinished_factor"),
         )
         self._forwarder = forwarder(plan, negotiation, self._playback, random)
         self._maker = PacketMaker(plan, self._layout, self._playback, random)

@@ -45,6 +45,7 @@ class Playback:
         events: list[Event],
         timed_from_request: bool,
         content: Content | None = None,
+        unfinished_factor: float | None = None,
     ) -> None:
         # A live stream is asked for once and for all, so its generations have no such moment.
         self._timed_from_request = timed_from_request and not plan.live
@@ -52,6 +53,7 @@ class Playback:
         self.field = layout.field
         self._timetable = plan.timetable
         self._content = content
+        self._unfinished_factor = unfinished_factor or UNFINISHED_FACTOR
         self._open: dict[int, _Generation] = {}
         self._random = Random(f"{plan.seed}/{plan.name}/inject")
         self._start = math.inf
@@ -237,8 +239,7 @@ class Playback:
         deadline = self.deadline(number)
         reason = "skipped" if generation.skipped else "deadline" if self.viewing else "no-rate"
         if reason == "deadline":
-            factor = self._plan.options.get("unfinished_factor", UNFINISHED_FACTOR)
-            self._sample(generation, deadline, factor)
+            self._sample(generation, deadline, self._unfinished_factor)
         self._events.append(GenerationMissed(deadline, number, self._wants, reason))
 
     def _sample(self, generation: _Generation, end: float, factor: float = 1.0) -> None:

@@ -46,7 +46,7 @@ MOST_BELIEVED = 10
 
 class Negotiation(Routes):
     def __init__(self, plan: NodePlan, scheme: Allocator, events: list[Event], now: float) -> None:
-        self._plan, self._scheme, self._events = plan, scheme, events
+        self._plan, self.scheme, self._events = plan, scheme, events
         super().__init__(plan)
         self._least_useful = least_useful(plan)
         for port, neighbour in zip(plan.ports, self.neighbours, strict=True):
@@ -184,7 +184,7 @@ class Negotiation(Routes):
                 return
             notes_from_below = tuple(request.note for request in requests if request)
             if self._note_up is None:
-                self._note_up = self._scheme.note_for_parents(self.wants, notes_from_below)
+                self._note_up = self.scheme.note_for_parents(self.wants, notes_from_below)
                 self._has_news = True
             offers = [self._current_offer(port) for port in self._parents]
             if not all(offers):
@@ -225,9 +225,9 @@ class Negotiation(Routes):
             Child(self.neighbours[port].goodput, request.wants, self._believed(request))
             for port, request in zip(self._children, requests, strict=True)
         )
-        if self._last and self._rounds >= self._scheme.listening_rounds:
+        if self._last and self._rounds >= self.scheme.listening_rounds:
             children = self._last[0].children
-        return LocalProblem(self._plan.sessions, self.wants, parents, children, self._scheme.mixing)
+        return LocalProblem(self._plan.sessions, self.wants, parents, children, self.scheme.mixing)
 
     def _believed(self, request: Request) -> Rates:
         most = MOST_BELIEVED * max(session.rate for session in self._plan.sessions)
@@ -243,7 +243,7 @@ class Negotiation(Routes):
         present = self._last[2].inflow if self._last else None
         key = repr((problem, notes, present))
         if key not in self._solved and key != self._solving:
-            self._task = (key, functools.partial(self._scheme.allocate, problem, notes, present))
+            self._task = (key, functools.partial(self.scheme.allocate, problem, notes, present))
         return self._solved.get(key)
 
     def _end_round(
@@ -260,7 +260,7 @@ class Negotiation(Routes):
         still = self._last is not None and math.isclose(delay, self._last[3], rel_tol=STILL)
         self._still = self._still + 1 if still else 0
         self._last = (problem, notes, allocation, delay)
-        self._note_down = self._scheme.note_for_children(problem, notes)
+        self._note_down = self.scheme.note_for_children(problem, notes)
         self._rounds += 1
         self._task, self._has_news = None, True
         settled = self._still >= STILL_ROUNDS

@@ -23,7 +23,7 @@ from node_agent.schemes.base import Forwarder, Notes, Scheme
 from node_agent.schemes.demand import DemandForwarder
 from node_agent.schemes.demand.detours import detour, detour_note
 from node_agent.schemes.demand.shedding import onward_note
-from node_agent.traits import Option
+from node_agent.traits import Option, number_of
 
 Cut = dict[int, float]
 """The goodputs of links, by a hash of their names, that a session cannot bypass all of."""
@@ -116,8 +116,8 @@ class FarSighted(Scheme):
             return plain
         timetable = self.plan.timetable
         in_turn = timetable.kind == "video" and mixed.mean_delay > timetable.period
-        usual = MIXING_GAIN["blocks" if in_turn else timetable.kind]
-        gain = self.plan.options.get("mixing_gain", usual)
+        if (gain := number_of(self, "mixing_gain")) is None:
+            gain = MIXING_GAIN["blocks" if in_turn else timetable.kind]
         return mixed if mixed.mean_delay < plain.mean_delay * (1 - gain) else plain
 
     def _wanted_below(self, from_children: tuple[bytes, ...]) -> int:

@@ -27,8 +27,7 @@ def node_plans(
     wishes = {node.name: node.wants for node in scenario.peers}
     coding, declared = scenario.used_coding, scenario.traits.options
     texts = scenario.options.get(scenario.scheme, {})
-    given = {name: parse_option(declared[name], text) for name, text in texts.items()}
-    options = scenario.traits.presets | given
+    options = {name: parse_option(declared[name], text) for name, text in texts.items()}
     sessions, timetable = scenario.sessions, scenario.workload.timetable
     return {
         host: NodePlan(

@@ -1,5 +1,7 @@
 """A subclass may fix an option of its base, or give it another default."""
 
+from fractions import Fraction
+
 import pytest
 
 from node_agent.schemes.adaptive import Adaptive
@@ -21,6 +23,18 @@ class Generous(Fec):
     repair = Option(0.9, "share")
 
 
+class Computed(Fec):
+    @property
+    def repair(self):
+        return Fraction(9, 10)
+
+
+class Assigned(Fec):
+    def __init__(self, plan):
+        super().__init__(plan)
+        self.repair = 0.9
+
+
 def events_of(scheme, option=None):
     settings = ["workload.duration=4s", "workload.playback_delay=0.5s", f"scheme={scheme}"]
     settings += [f"options.{scheme}.{option}"] if option else []
@@ -34,6 +48,8 @@ def events_of(scheme, option=None):
         ("Wary", "adaptive", "mixing_gain=90%"),
         ("Hasty", "intra", "unfinished_factor=50"),
         ("Generous", "fec", "repair=90%"),
+        ("Computed", "fec", "repair=90%"),
+        ("Assigned", "fec", "repair=90%"),
     ],
 )
 def test_it_runs_as_its_base_does_with_that_option(own, base, option):

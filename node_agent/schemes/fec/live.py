@@ -25,6 +25,7 @@ from node_agent.routes.drafting import Paths
 from node_agent.routes.flow.network import Habits
 from node_agent.routes.link_state import LinkStateRoutes
 from node_agent.schemes.datagram import DatagramScheme
+from node_agent.traits import number_of
 
 LONGEST_BLOCK = 256 - MOST_REPAIRS
 """Each packet of a block needs an element of GF(256) of its own."""
@@ -159,6 +160,7 @@ class BlockForwarder(CallbackForwarder):
         audience: Audience,
         random: Random,
     ) -> None:
-        code = BlockCode(plan, scheme.repair, scheme.block, scheme.residual_loss)
-        routes.habits = Habits(overhead=1 + (scheme.repair or 0.0))
+        repair = number_of(scheme, "repair")
+        code = BlockCode(plan, repair, int(scheme.block), float(scheme.residual_loss))
+        routes.habits = Habits(overhead=1 + (repair or 0.0))
         super().__init__(plan, code, routes, audience, random)

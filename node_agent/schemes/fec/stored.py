@@ -22,6 +22,7 @@ from node_agent.schemes.demand.haste import is_hurried
 from node_agent.schemes.fec.calls import Call, Calls, pack_calls, unpack_calls
 from node_agent.schemes.fec.passing import Passing
 from node_agent.schemes.wishes import Shares, own_generations
+from node_agent.traits import number_of
 
 CAUTION = 1.3
 """Standard deviations of loss that a quota makes up for, so that nine in ten are enough."""
@@ -52,7 +53,7 @@ class FecForwarder(Forwarder):
     ) -> None:
         super().__init__(plan, negotiation, playback, random)
         self._shares = Shares(plan, negotiation, self.parents)
-        self._repair: float | None = plan.options.get("repair")
+        self._repair = number_of(negotiation.scheme, "repair")
         self._calls: dict[int, Calls] = {port: {} for port in self.children}
         whole = {s: (-1, self._own_call(s)) for s in range(len(plan.sessions))}
         self._standing = dict.fromkeys(self.children, whole)
