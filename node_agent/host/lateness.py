@@ -17,8 +17,9 @@ class Lateness:
     behind: float = 0.0
     """Time spent in waits that lasted longer than `GRACE`. Waits that overlap count once."""
     behind_until: float = 0.0
+    waiting: float = 0.0
     weighted: float = 0.0
-    """Time spent in the shorter waits, with each second weighted by the length of its wait."""
+    """Time spent in the shorter waits, and the same with each second weighted by its wait."""
     waited_until: float = 0.0
 
     def record(self, due: float, now: float) -> None:
@@ -31,7 +32,9 @@ class Lateness:
         else:
             self.count += 1
             self.total += late
-            self.weighted += late * (now - max(due, self.waited_until))
+            added = now - max(due, self.waited_until)
+            self.waiting += added
+            self.weighted += late * added
         self.waited_until = now
 
     @property
@@ -43,4 +46,5 @@ class Lateness:
         self.total += other.total
         self.worst = max(self.worst, other.worst)
         self.behind += other.behind
+        self.waiting += other.waiting
         self.weighted += other.weighted

@@ -237,7 +237,9 @@ def test_safe_names_are_readable_and_distinct():
 )
 def test_a_programs_late_datagrams_are_not_held_against_it_after_a_stall(stall, count, late, fails):
     outcomes = checks.Outcomes(blocks=False)
-    outcomes.note("v", {"event": "came", "got": [[0, 400], [500, 500]], "late": late})
+    outcomes.note(
+        "v", {"event": "came", "got": [[0, 400], [500, 500]], "late": late, "latencies": {}}
+    )
     found = live.check_programs(
         [lateness_of((at / 4, stall) for at in range(count))], 0.006, outcomes, 5
     )

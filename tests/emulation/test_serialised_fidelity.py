@@ -31,12 +31,14 @@ def test_the_estimate_is_near_the_time_that_a_full_link_stands_idle(kind, pps):
     assert estimate / 3 - 0.01 < idle_share(stalls, pps) < 1.2 * estimate + 0.002
 
 
-def lost(pps, full_for=DURATION, channel=SERIALISED, slowdown=1, readings=40):
+def idling(pps, full_for=DURATION, channel=SERIALISED, slowdown=1, readings=40):
     times = [DURATION * step / readings for step in range(1, readings + 1)]
     counts = (reading(slowdown * time, int(pps * min(time, full_for))) for time in times)
-    return serialised.share_lost(
-        meter_of(*counts, channel=channel), MANY_SHORT.lateness(), DURATION
-    )
+    return serialised.Idling.of(meter_of(*counts, channel=channel), MANY_SHORT.lateness(), DURATION)
+
+
+def lost(*arguments, **options):
+    return idling(*arguments, **options).lost / DURATION
 
 
 def test_a_full_link_fails_though_no_queue_stood_and_no_wait_was_long():
@@ -54,3 +56,14 @@ def test_only_the_time_in_which_it_is_full_counts():
 def test_a_slowed_link_is_judged_in_the_scenarios_time():
     slow = SlowedChannel(**vars(SERIALISED) | {"rate": SERIALISED.rate / 4}, slowdown=4)
     assert lost(95, channel=slow, slowdown=4) == pytest.approx(lost(95))
+
+
+def test_generations_take_longer_on_a_link_that_rests_between_them():
+    rests = idling(30)
+    assert rests.lost == 0 and rests.sending == pytest.approx(0.3 * DURATION, rel=0.01)
+    assert rests.stretch(rests.sending) == rests.stretch(1) == pytest.approx(lost(95), rel=0.01)
+    assert rests.stretch(10 * rests.sending) == pytest.approx(rests.stretch(1) / 10)
+
+
+def test_the_waits_of_a_sender_that_rests_fell_in_the_time_in_which_it_worked():
+    assert idling(95, full_for=DURATION / 4).added == pytest.approx(idling(95).added, rel=0.01)

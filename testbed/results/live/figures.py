@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from node_agent.live.audience import latency_of_bin
+from node_agent.protocol.link.state import NOISE
 from testbed.results.records.events import (
     CameRecord,
     CarriedRecord,
@@ -56,7 +57,10 @@ def live_warnings(scenario: Scenario, records: Sequence[EventRecord], missed: fl
     """`missed` is the share of all datagrams that were."""
     warnings = []
     late = sum(record["late"] for record in select(records, CameRecord))
-    due = sum(each.count for each in arrivals(records).values()) / max(1 - missed, 1e-9)
+    on_time = arrivals(records).values()
+    count = sum(each.count for each in on_time)
+    due = count / max(1 - missed, 1e-9)
+    latency = sum(each.total for each in on_time) / count if count else math.inf
     if select(records, CarriedRecord) and late > 0.2 * missed * due:
         warnings.append(
             f"{scenario.scheme} handed on {late:,} datagrams after their deadline. It may miss "
@@ -69,5 +73,10 @@ def live_warnings(scenario: Scenario, records: Sequence[EventRecord], missed: fl
             warnings.append(
                 f"This machine's stalls may have cost {stalled:.2f} s, which is "
                 f"{stalled / health['duration']:.2%} of the stream. {missed:.2%} was missed."
+            )
+        if (waited := health.get("waited", 0.0)) > max(NOISE, 0.05 * latency):
+            warnings.append(
+                f"This machine's waits make up about {waited * 1000:.1f} ms of the mean latency "
+                f"of {latency * 1000:.1f} ms."
             )
     return warnings

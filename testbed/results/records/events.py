@@ -248,6 +248,8 @@ class HealthRecord(_Timed):
     slowdown_needed: NotRequired[float]
     stalled: NotRequired[float]
     """Seconds of a live stream that the machine's waits may have cost."""
+    waited: NotRequired[float]
+    """Seconds that they add to its latency, as a mean over the viewers."""
 
 
 class ExecRecord(_Timed):

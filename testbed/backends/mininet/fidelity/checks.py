@@ -47,6 +47,8 @@ class Outcomes:
     overdue: int = 0
     datagrams: int = 0
     late_datagrams: int = 0
+    latencies: Counter[str] = field(default_factory=Counter)
+    """The histogram of the datagrams that were on time."""
 
     def note(self, node: str, record: dict[str, Any]) -> None:
         if record["event"] == "decoded":
@@ -57,6 +59,7 @@ class Outcomes:
         elif record["event"] == "came":
             self.datagrams += sum(count for _, count in record["got"]) + record["late"]
             self.late_datagrams += record["late"]
+            self.latencies.update(record["latencies"])
 
 
 def allowed_behind(duration: float) -> float:

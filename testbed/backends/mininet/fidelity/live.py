@@ -10,6 +10,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from node_agent.host.lateness import GRACE, Lateness
+from node_agent.live.audience import latency_of_bin
 from node_agent.protocol.link.state import NOISE
 from testbed.backends.mininet.fidelity.checks import (
     ENOUGH_FRAMES,
@@ -18,7 +19,7 @@ from testbed.backends.mininet.fidelity.checks import (
     Outcomes,
     allowed_behind,
 )
-from testbed.scenario.graph import merged, shortest_times
+from testbed.scenario.graph import shortest_times
 from testbed.scenario.model import Scenario
 
 HICCUP = 0.1
@@ -26,27 +27,35 @@ HICCUP = 0.1
 
 
 class Exposure(NamedTuple):
-    """`spare` is what the quickest paths leave of the `latency`."""
+    """`spares` counts the datagrams by what they left of the `latency`, on at most `hops` links."""
 
     latency: float
-    spare: float
+    spares: Mapping[float, int]
+    hops: float
 
     @classmethod
-    def of(cls, scenario: Scenario, latency: float) -> "Exposure":
-        """It takes the harmonic mean over the viewers in reach."""
-        delays = merged(((arc.ends, arc.way.forward.delay) for arc in scenario.arcs), min)
-        inverses = []
-        for source in scenario.sources:
-            times = shortest_times(delays, source.name)
-            for node in scenario.peers:
-                if node.wants == source.name and times.get(node.name, latency) < latency:
-                    inverses.append(1 / max(latency - times[node.name], NOISE))
-        return cls(latency, 1 / fmean(inverses) if inverses else latency)
+    def of(cls, scenario: Scenario, latency: float, histogram: Mapping[str, int]) -> "Exposure":
+        """What was measured holds whatever the paths, their queues and their changes were."""
+        spares = {latency - latency_of_bin(int(each)): n for each, n in histogram.items()}
+        steps = {arc.ends: 1.0 for arc in scenario.arcs}
+        hops = max(max(shortest_times(steps, each.name).values()) for each in scenario.sources)
+        return cls(latency, spares or {latency: 1}, hops)
 
     def cost(self, lateness: Lateness) -> float:
         """An estimate of the seconds of the stream that one process's waits have spoilt."""
-        on_their_way = (self.latency - self.spare) / max(self.spare, GRACE)
-        return lateness.behind * (1 + on_their_way) + lateness.weighted / self.spare
+        # A wait can take no more than all of the datagrams in it.
+        usual_wait = max(lateness.weighted / (lateness.waiting or 1.0), NOISE)
+        costs = []
+        for spare in self.spares:
+            on_their_way = min((self.latency - spare) / max(spare, GRACE), self.hops)
+            costs.append(
+                lateness.behind * (1 + on_their_way) + lateness.weighted / max(spare, usual_wait)
+            )
+        return fmean(costs, list(self.spares.values()))
+
+
+def allowed_cost(duration: float) -> float:
+    return max(HICCUP, EXPOSED_SHARE * duration)
 
 
 def check_punctuality(
@@ -63,7 +72,7 @@ def check_punctuality(
             return
         stalled = exposure.cost(each)
         is_reported = each.behind > allowed_behind(duration)
-        if stalled > max(HICCUP, EXPOSED_SHARE * duration) and not is_reported:
+        if stalled > allowed_cost(duration) and not is_reported:
             yield (
                 f"the machine could not keep up: {name} stalled for up to "
                 f"{each.worst * 1000:.0f} ms at a time, which may have cost {stalled:.2f} s of the "

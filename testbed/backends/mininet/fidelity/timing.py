@@ -4,6 +4,7 @@ import os
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain, islice
+from statistics import fmean
 
 from node_agent.host.lateness import Lateness
 from node_agent.protocol.link.state import NOISE
@@ -13,6 +14,7 @@ from testbed.backends.mininet.fidelity import checks, live, serialised, waits
 from testbed.backends.mininet.links.channel_meter import ChannelMeter
 from testbed.backends.mininet.links.live import LinkDirection
 from testbed.results.records.events import HealthRecord
+from testbed.scenario.graph import reachable
 from testbed.scenario.model import Scenario
 
 
@@ -34,14 +36,22 @@ class Timing:
         carriers = {"the delay line": delay_line, "the medium": medium}
         self._carriers = {name: each for name, each in carriers.items() if each}
         self._parts = self._agents | self._carriers
-        self._idle = {
-            meter.label: serialised.share_lost(meter, self._agents[sender], duration)
+        self._idling = {
+            direction: serialised.Idling.of(meter, self._agents[sender], duration)
             for direction, meter in meters.items()
-            if (sender := direction.sender.host.name) in self._agents
+            if meter.spells and (sender := direction.sender.host.name) in self._agents
+        }
+        self._idle_shares = {
+            meters[direction].label: each.lost / duration
+            for direction, each in self._idling.items()
+            if each.lost
         }
         program = load_program(scenario.scheme) if scenario.traits.is_program else None
         self._margin = max(program.margin, NOISE) if program else None
-        self._exposure = scenario.live and live.Exposure.of(scenario, scenario.live.latency)
+        # A program holds every datagram until it is due, which hides the time that it had.
+        histogram: Mapping[str, int] = {} if program else self._outcomes.latencies
+        stream = scenario.live
+        self._exposure = stream and live.Exposure.of(scenario, stream.latency, histogram)
         self._block_size = max(source.block for source in scenario.sources)
 
     def problems(self) -> Iterator[str]:
@@ -63,7 +73,7 @@ class Timing:
             )
             # They all have the one cause.
             yield from islice(chain(checks.check_waits(self._waited_shares()), slow), 1)
-        yield from serialised.check_shares(self._idle)
+        yield from serialised.check_shares(self._idle_shares)
         yield from checks.check_changes(self._change_delays)
 
     def shortfall(self, slowdown: float) -> float:
@@ -83,7 +93,8 @@ class Timing:
             for each, span in zip(totals, spans, strict=True)
         ]
         late += [share / waits.BUDGET for share in self._waited_shares().values()]
-        late += [share / checks.SERIALISED_TOLERANCE for share in self._idle.values()]
+        late += [share / checks.SERIALISED_TOLERANCE for share in self._idle_shares.values()]
+        late.append(self._stalled() / live.allowed_cost(self._duration))
         # On a machine that is overrun, lateness is that of a queue, and goes when the queue does.
         return max(2.0, 4 * busy, min(1.5 * max(late, default=0.0), 8.0))
 
@@ -102,23 +113,39 @@ class Timing:
         if self._medium:
             health["medium"] = _figures(self._medium)
         if self._exposure:
-            parts = self._parts.values()
-            costs = [self._exposure.cost(each) for each in parts]
-            costs += [share * self._duration for share in self._idle.values()]
-            if self._margin is not None:
-                costs.append(
-                    live.cost_to_programs(parts, self._margin, self._outcomes, self._duration)
-                )
-            health["stalled"] = round(max(costs, default=0.0), 6)
+            waited = self._time_waited()
+            viewers = [waited.get(each.name, 0.0) for each in self._scenario.peers if each.wants]
+            health["stalled"] = round(self._stalled(), 6)
+            health["waited"] = round(fmean(viewers or [0.0]), 6)
         return health
 
-    def _waited_shares(self) -> dict[str, float]:
+    def _stalled(self) -> float:
+        """Seconds of a live stream that the machine may have cost, by the gravest estimate."""
+        if not self._exposure:
+            return 0.0
+        parts = self._parts.values()
+        costs = [self._exposure.cost(each) for each in parts]
+        costs += [each.lost for each in self._idling.values()]
+        if self._margin is not None:
+            costs.append(live.cost_to_programs(parts, self._margin, self._outcomes, self._duration))
+        return max(costs, default=0.0)
+
+    def _time_waited(self) -> dict[str, float]:
         # An agent that died has given no figures.
         late = defaultdict(float, {name: each.mean for name, each in self._agents.items()})
         between = max((each.mean for each in self._carriers.values()), default=0.0)
-        waited = waits.time_waited(self._scenario, late, between)
+        return waits.time_waited(self._scenario, late, between)
+
+    def _waited_shares(self) -> dict[str, float]:
         ports = [port for each in self._totals.values() for port in each.ports]
-        return checks.waited_shares(waited, ports, self._outcomes)
+        shares = checks.waited_shares(self._time_waited(), ports, self._outcomes)
+        edges = [arc.ends for arc in self._scenario.arcs]
+        stretches = dict.fromkeys(shares, 0.0)
+        for direction, each in self._idling.items():
+            for name in shares.keys() & reachable(edges, direction.receiver.host.name):
+                stretch = each.stretch(self._outcomes.total_delay[name])
+                stretches[name] = max(stretches[name], stretch)
+        return {name: share + stretches[name] for name, share in shares.items()}
 
 
 def _figures(lateness: Lateness) -> dict[str, float]:
