@@ -12,6 +12,8 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import psutil
+
 from testbed.backends.mininet.fidelity.checks import is_about_speed
 from tests.conftest import ROOT
 
@@ -98,23 +100,24 @@ def start(arguments, *, prefix=(), **options):
 
 @contextmanager
 def streaming(folder, text, *more, **options):
-    """A run, from the moment that its viewer has decoded something."""
+    """A run, from the moment that its viewer has decoded something.
+
+    Its processes are listed in `started` then, before a test begins to end them.
+    """
     with start(run_arguments(folder, text, *more), **options) as process:
         try:
             # The run may have mounts of its own.
             out = Path(f"/proc/{process.pid}/root{folder}/out")
             eventually(lambda: (out / "events.jsonl").exists() and events_in(out, "decoded"))
+            process.started = descendants(process.pid)
             yield process
         finally:
             process.kill()
 
 
 def descendants(pid):
-    found = []
-    for task in Path(f"/proc/{pid}/task").iterdir():
-        for child in map(int, (task / "children").read_text().split()):
-            found += [child, *descendants(child)]
-    return found
+    """Those that end while they are listed are left out."""
+    return [each.pid for each in psutil.Process(pid).children(recursive=True)]
 
 
 def agent_of(process, name):

@@ -44,11 +44,10 @@ def unhurried(count):
 
 def ending(process, status):
     """Wait for a run to end, and return what it said."""
-    started = descendants(process.pid)
     words = "".join(process.communicate(timeout=60))
     assert process.returncode == status, words
     assert "Traceback" not in words
-    assert not any(map(running, started))
+    assert not any(map(running, process.started))
     return words
 
 
