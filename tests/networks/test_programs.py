@@ -81,7 +81,9 @@ def test_rist_outlives_either_modem(tmp_path):
 @pytest.mark.mininet
 @pytest.mark.skipif(not shutil.which("srt-live-transmit"), reason="SRT is not installed")
 def test_srt_carries_a_stream_each_way_on_one_link(tmp_path):
-    summary = api.run(parse(PAIR, ["scheme=srt"]), out=tmp_path).summary
+    # With the default margin, one wait of 6 ms for the machine would make a datagram late.
+    overrides = ["scheme=srt", "programs.srt={options: {latency: 150}}"]
+    summary = api.run(parse(PAIR, overrides), out=tmp_path).summary
     assert [node["decoded_fraction"] for node in summary["nodes"].values()] == [1, 1]
     assert (
         row(summary, "b", "a")["frames"]["forward"] == row(summary, "a", "b")["frames"]["reverse"]
